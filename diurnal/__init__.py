@@ -1,0 +1,1 @@
+"""Event-driven demand forecasts and alerts for water and power utilities."""

@@ -1,0 +1,49 @@
+"""What an expert is: a way to forecast, and perhaps a way to learn."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from models.memory import Memory
+from models.past import Array, Past, Rhythm
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Something an expert has found out about one series, for the report."""
+
+    series: str
+    title: str
+    lines: list[str] = field(default_factory=list)  # shown as they are: equations, a choice, a verdict
+    table: list[dict[str, str | float]] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Expert:
+    """An expert keeps nothing of its own: all that it knows is in the `Past` and its `Memory`.
+
+    `forecast` returns `(series, lead, slot)` for however many leads are asked, with NaN where it has no
+    opinion, and leaves what was learnt as it is. `learn` is called once after each period closes.
+    """
+
+    forecast: Callable[[Past, Memory], Array]
+    learn: Callable[[Past, Memory], None] = lambda past, memory: None
+    suits: Callable[[Rhythm], bool] = lambda rhythm: True  # where it can run at all
+    serves: Callable[[Rhythm, str], bool] = lambda rhythm, kind: False  # where it is in the default mix
+    explain: Callable[[Past, Memory], list[Finding]] = lambda past, memory: []
+
+
+def refit_due(past: Past, memory: Memory, first: int, every: int) -> bool:
+    """Whether to refit now, which this notes as done.
+
+    The first fit comes after `first` periods of history. Refits follow each time the history has grown
+    by half, until they are `every` periods apart.
+    """
+    age = past.period - memory.get("born", past.period - past.depth)
+    memory.put("born", past.period - age)
+    fitted_at = memory.get("fitted_at")
+    if age < (first if fitted_at is None else fitted_at + min(every, max(fitted_at // 2, 1))):
+        return False
+    memory.put("fitted_at", age)
+    return True

@@ -1,0 +1,112 @@
+"""All that a model may know at the start of a period."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.floating[Any]]
+Integers = NDArray[np.integer[Any]]
+Flags = NDArray[np.bool_]
+T = TypeVar("T")
+
+YEAR = 365.2425
+
+
+class Day:
+    """The bits of a calendar entry."""
+
+    WEEKDAY = 7  # the low three bits: Monday is 0
+    REST = 8  # a weekly rest day
+    HOLIDAY = 16
+    BRIDGE = 32  # a working day between a holiday and another day off
+
+
+@dataclass(frozen=True)
+class Rhythm:
+    """How time is cut: periods of `days` days, each of `slots` intervals.
+
+    Hourly is `Rhythm(24, 1)`, daily `Rhythm(1, 1)` and monthly `Rhythm(1, 30.44)`.
+    """
+
+    slots: int
+    days: float
+
+    @property
+    def sub_daily(self) -> bool:
+        return self.slots > 1
+
+    @property
+    def year(self) -> int:
+        """Periods in a year."""
+        return max(round(YEAR / self.days), 1)
+
+    @property
+    def season(self) -> int:
+        """Periods in the shortest cycle that is longer than one: the week, or else the year."""
+        return 7 if self.days == 1 else self.year
+
+    @property
+    def kept(self) -> int:
+        """Periods of history that are stored. Two years show each season twice; slow series need more."""
+        if self.sub_daily:
+            return 768 if self.slots <= 96 else 192
+        return 16 * 366 if self.days == 1 else (120 if self.days > 27 else 30) * self.year
+
+    @property
+    def recent(self) -> int:
+        """Periods of history that a forecast looks at. Ten weeks hold eight of each weekday, and gaps."""
+        if self.sub_daily:
+            return 70
+        return 400 if self.days == 1 else self.kept
+
+    def slots_in(self, hours: float) -> int:
+        """The slots that make so many hours, and at least one."""
+        return max(round(hours * self.slots / (24 * self.days)), 1)
+
+
+@dataclass(frozen=True)
+class Past:
+    """A group's history up to an origin, and its calendar and weather to `leads` periods beyond it.
+
+    Slots follow each series' own wall clock, so a slot is the same time of day in every period.
+    Series with the same clock, holidays and weather share a **place**.
+    """
+
+    rhythm: Rhythm
+    values: Array  # (series, period, slot), oldest first; NaN where missing or faulty
+    leads: int
+    period: int  # the number of the first period ahead, counted from 1970
+    place: Integers  # (series,): its row in `calendar` and `drivers`
+    calendar: Integers  # (place, period + lead, slot) of `Day` bits; a long period has its first day's
+    # (place, period + lead, slot) by name, NaN where unknown. Rain and other totals are amounts an hour.
+    drivers: Mapping[str, Array] = field(default_factory=dict)
+    kind: str = "water"
+    options: Mapping[str, Any] = field(default_factory=dict)  # the site file's pins, by expert
+    deepen: Callable[[int], Past] | None = None
+    _derived: dict[Any, Any] = field(default_factory=dict, init=False)
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """Of a forecast: (series, lead, slot)."""
+        return len(self.values), self.leads, self.rhythm.slots
+
+    @property
+    def depth(self) -> int:
+        """Periods of history at hand."""
+        return self.values.shape[1]
+
+    def deeper(self, periods: int | None = None) -> Past:
+        """The same moment with more history, by default all that is stored. It costs; use it to refit."""
+        return self.deepen(periods or self.rhythm.kept) if self.deepen else self
+
+    def once(self, derive: Callable[[Past], T]) -> T:
+        """`derive(self)`, worked out only once however many experts ask."""
+        if derive not in self._derived:
+            self._derived[derive] = derive(self)
+        result: T = self._derived[derive]
+        return result

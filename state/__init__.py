@@ -1,0 +1,1 @@
+"""What is remembered, its versioned encoding, and the Redis store."""

@@ -1,0 +1,34 @@
+"""What a lane needs of an engine, whether it serves a group of series or a shard of meters."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
+
+from streams.events import Packet
+
+
+class Outgoing(NamedTuple):
+    topic: str  # without the site's prefix: "forecasts", or "packed" for a `Packet` to another group
+    key: str
+    value: bytes
+
+
+@dataclass
+class Change:
+    """What one step did. It is stored in one atomic write, and only then published."""
+
+    records: dict[str, bytes | None] = field(default_factory=dict)  # None removes a record
+    views: dict[str, bytes | None] = field(default_factory=dict)  # for the console; never read back
+    outbox: list[Outgoing] = field(default_factory=list)
+
+
+class Machine(Protocol):
+    """It does no I/O: it names the records it needs, is handed them, and returns what changed."""
+
+    def needs(self, packets: list[Packet]) -> list[str] | None:
+        """The stored records to fetch before `step`, or None for all of them."""
+
+    def step(self, packets: list[Packet], records: Mapping[str, bytes]) -> Change:
+        """Apply the packets in order. `records` holds those of `needs` that exist, as they were stored."""

@@ -1,0 +1,38 @@
+"""Real servers for the tests. DIURNAL_TEST_KAFKA and DIURNAL_TEST_REDIS name your own instead."""
+
+import os
+import uuid
+
+import pytest
+from hypothesis import settings
+
+from diurnal import embedded
+from streams.cluster import Cluster
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def kafka(tmp_path_factory):
+    """A broker's address. The embedded one is new for each test, since it slows as its log grows."""
+    if address := os.environ.get("DIURNAL_TEST_KAFKA"):
+        yield address
+        return
+    with embedded.broker(embedded.free_port(), tmp_path_factory.mktemp("broker")) as address:
+        yield address
+
+
+@pytest.fixture(scope="session")
+def redis_url(tmp_path_factory):
+    if url := os.environ.get("DIURNAL_TEST_REDIS"):
+        yield url
+        return
+    with embedded.redis(embedded.free_port(), tmp_path_factory.mktemp("redis")) as url:
+        yield url
+
+
+@pytest.fixture
+def cluster(kafka, redis_url):
+    """Both servers, under a prefix of this test's own."""
+    return Cluster(kafka, redis_url, prefix=f"test-{uuid.uuid4().hex[:8]}")
