@@ -195,9 +195,7 @@ def _check(settings: Series, where: str) -> None:
         time_zone(settings.timezone)
         check_region(settings.holidays)
         if step.unit == "s" and (DAY % step.count or step.count % MINUTE or step.count == DAY):
-            raise Unusable(
-                f"step {step} must be whole minutes that divide a day, or days or months (1d, 1mo)"
-            )
+            raise Unusable(f"step {step} must be whole minutes that divide a day, or days or months")
         if step.unit == "mo" and 12 % step.count:
             raise Unusable(f"step {step} must divide a year")
         check_schedule(step, settings.every, settings.horizon)

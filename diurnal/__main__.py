@@ -1,0 +1,3 @@
+from diurnal.cli import main
+
+main()

@@ -1,0 +1,25 @@
+"""The `diurnal` command."""
+
+from __future__ import annotations
+
+import sys
+
+import typer
+
+from streams.errors import Unusable
+
+app = typer.Typer(
+    help="Demand forecasts and alerts for water and power utilities.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def main() -> None:
+    try:
+        app()
+    except Unusable as error:
+        print(f"diurnal: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,15 @@
+"""Flags that several commands share."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+SiteFile = Annotated[Path, Option("--site", envvar="DIURNAL_SITE", help="The site file.")]
+Flows = Annotated[list[Path] | None, Option("--flows", help="A file of water or river flows. Repeatable.")]
+Loads = Annotated[list[Path] | None, Option("--loads", help="A file of electric loads. Repeatable.")]
+Weather = Annotated[list[Path] | None, Option("--weather", help="A file of weather. Repeatable.")]
+Meters = Annotated[list[Path] | None, Option("--meters", help="A file of bills or registers. Repeatable.")]
+Out = Annotated[Path, Option("--out", help="The folder to write to.")]

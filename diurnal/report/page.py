@@ -1,0 +1,63 @@
+"""One HTML file of sections, with its charts' script inside, so that it opens anywhere."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from html import escape
+from pathlib import Path
+
+import jinja2
+import pandas as pd
+import plotly.graph_objects as go
+from plotly.offline import get_plotlyjs
+
+COLOURS = ["#0b6fb8", "#d9730d", "#2a9d6f", "#9b59b6", "#c0392b", "#7f8c8d", "#b7950b", "#17a2b8"]
+
+
+@dataclass(frozen=True)
+class Verbatim:
+    """Lines shown as they are, such as equations."""
+
+    lines: list[str]
+
+
+Block = str | Verbatim | pd.DataFrame | go.Figure
+
+
+@dataclass
+class Section:
+    title: str
+    blocks: list[Block] = field(default_factory=list)
+    folded: bool = False  # closed until the reader opens it
+
+
+def write_page(path: Path, title: str, lead: str, sections: list[Section]) -> None:
+    """All text is escaped here, except text inside a chart: pass that through `label`."""
+    templates = jinja2.Environment(loader=jinja2.PackageLoader("diurnal.report", "."), autoescape=True)
+    shown = [(section, [_shown(block) for block in section.blocks]) for section in sections]
+    page = templates.get_template("page.html")
+    path.write_text(page.render(title=title, lead=lead, sections=shown, plotly=get_plotlyjs()), "utf-8")
+
+
+def label(text: object) -> str:
+    """A name as a chart's text, where plotly would otherwise read markup."""
+    return escape(str(text), quote=False)
+
+
+def _shown(block: Block) -> tuple[str, object]:
+    if isinstance(block, go.Figure):
+        block.update_layout(
+            template="plotly_white",
+            colorway=COLOURS,
+            height=block.layout.height or 360,
+            margin={"l": 60, "r": 20, "t": 50, "b": 40},
+            legend={"orientation": "h", "y": -0.2},
+        )
+        return "chart", block.to_json()
+    if isinstance(block, pd.DataFrame):
+        return "table", block.to_html(index=False, border=0, na_rep="", float_format=_number)
+    return ("verbatim", "\n".join(block.lines)) if isinstance(block, Verbatim) else ("text", block)
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
