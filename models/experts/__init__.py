@@ -1,0 +1,12 @@
+"""The experts, by the name that `--model` and the site file use. A new one is a file and a line here."""
+
+from models.expert import Expert
+from models.experts import naive, profile, weight_factor
+
+EXPERTS: dict[str, Expert] = {
+    "naive": naive.EXPERT,
+    "profile": profile.EXPERT,
+    "weight-factor": weight_factor.EXPERT,
+}
+
+FALLBACK = "profile"  # stands in wherever the others have no opinion

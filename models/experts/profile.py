@@ -1,0 +1,36 @@
+"""A running mean of each slot of each weekday, or of each month.
+
+It needs one period to have an opinion and keeps it through any gap, so it stands in wherever the other
+experts have none.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from models import gaps
+from models.expert import Expert
+from models.memory import Memory
+from models.past import Array, Past
+
+RATE = 0.3  # about the last three like periods count
+
+
+def learn(past: Past, memory: Memory) -> None:
+    usual = memory.rows("usual", (past.rhythm.season, past.rhythm.slots), np.nan)
+    phase, latest = (past.period - 1) % past.rhythm.season, past.values[:, -1]
+    blend = usual[:, phase] + RATE * (latest - usual[:, phase])
+    usual[:, phase] = gaps.zeroed(blend, gaps.zeroed(latest, usual[:, phase]))
+
+
+def forecast(past: Past, memory: Memory) -> Array:
+    usual = memory.rows("usual", (past.rhythm.season, past.rhythm.slots), np.nan)
+    ahead = usual[:, (past.period + np.arange(past.leads)) % past.rhythm.season]
+    if np.isnan(ahead).any():
+        any_period = gaps.zeroed(gaps.mean(usual, axis=1), gaps.mean(past.values, axis=1))
+        any_slot = gaps.zeroed(any_period, gaps.mean(any_period)[:, None])
+        ahead = gaps.zeroed(ahead, any_slot[:, None])
+    return ahead
+
+
+EXPERT = Expert(forecast, learn)

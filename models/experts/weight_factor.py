@@ -1,0 +1,113 @@
+"""The day/week weight-factor model of Li, Zhou, Zhao, Wang, Lu and Gao.
+
+A day's factors are its slots over its mean. `D(I)` is their mean over the I days before a day, and `W(J)`
+over the same weekday of the J weeks before it. A day is modelled as
+
+    mean × (w·D(I) + (1 − w)·W(J))
+
+with the I, J and w that fit the day before it best. The paper leaves the day's mean to another model;
+here that is exponential smoothing of the daily means, with a factor for each weekday.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from models import gaps
+from models.expert import Expert
+from models.memory import Memory
+from models.past import Array, Integers, Past
+
+MOST = 7  # the paper searches I and J from 1 to 7
+DEPTH = 7 * MOST + 1  # the day that is fitted, and the weeks before it
+SMOOTHING = 0.55  # the newest day's share of the level; the error is flat from 0.4 to 0.7
+ENOUGH = 0.5  # the share of its slots that a day needs to count
+
+
+class Choice(NamedTuple):
+    """Each `(series,)`. `weight` is NaN where the last day, or all before it, is missing."""
+
+    days: Integers
+    weeks: Integers
+    weight: Array
+
+
+def day_means(past: Past) -> Array:
+    """`(series, day)`. A day with gaps is measured against the usual shape of the slots that it has."""
+    known = ~np.isnan(past.values)
+    usual = gaps.mean(past.values[:, -14:], axis=1)
+    shape = gaps.zeroed(gaps.ratio(usual, gaps.mean(usual)[:, None]), 1.0)
+    share = np.einsum("nds,ns->nd", known, shape)
+    enough = known.mean(axis=2) >= ENOUGH
+    return gaps.ratio(np.where(known, past.values, 0).sum(axis=2), np.where(enough, share, 0))
+
+
+def _factors(past: Past) -> Array:
+    """`(series, DEPTH, slot)`, the newest day first."""
+    means = past.once(day_means)[:, ::-1][:, :DEPTH, None]
+    factors = np.full((len(means), DEPTH, past.rhythm.slots), np.nan, np.float32)
+    factors[:, : means.shape[1]] = gaps.ratio(past.values[:, ::-1][:, :DEPTH], means)
+    return factors
+
+
+def _running_means(factors: Array) -> Array:
+    """Means of the first 1, 2, ... days of `(series, day, slot)`."""
+    known = ~np.isnan(factors)
+    return gaps.ratio(np.cumsum(np.where(known, factors, 0), axis=1), np.cumsum(known, 1, np.float32))
+
+
+def _pair(daily: Array, weekly: Array) -> tuple[Array, Array]:
+    """`D` and `W` for every I and J. Where one has no days, the longest of the other stands in."""
+    by_day, by_week = _running_means(daily), _running_means(weekly)
+    by_day, by_week = gaps.zeroed(by_day, by_day[:, -1:]), gaps.zeroed(by_week, by_week[:, -1:])
+    return gaps.zeroed(by_day, by_week[:, -1:]), gaps.zeroed(by_week, by_day[:, -1:])
+
+
+def choose(past: Past) -> Choice:
+    """The I, J and w with the least squared error on the day that has just closed."""
+    factors = past.once(_factors)
+    by_day, by_week = _pair(factors[:, 1 : MOST + 1], factors[:, 7::7])
+    # With a = D − y and b = W − y, the error is ‖w·a + (1 − w)·b‖², least at w = b·(b − a) / ‖a − b‖².
+    a, b = by_day - factors[:, :1], by_week - factors[:, :1]
+    fitted = ~np.isnan(a[:, -1]).all(axis=1)
+    a, b = gaps.zeroed(a).astype(float), gaps.zeroed(b).astype(float)
+    aa, bb, ab = (a * a).sum(axis=2)[:, :, None], (b * b).sum(axis=2)[:, None], a @ b.swapaxes(1, 2)
+    apart = aa + bb - 2 * ab
+    w = np.clip(np.divide(bb - ab, apart, out=np.ones_like(ab), where=apart > 1e-12), 0, 1)
+    error = (w**2 * aa + 2 * w * (1 - w) * ab + (1 - w) ** 2 * bb).reshape(len(w), -1)
+    best = error.round(10).argmin(axis=1)  # of equals, the shortest
+    weight = w.reshape(len(w), -1)[np.arange(len(w)), best]
+    return Choice(best // MOST + 1, best % MOST + 1, np.where(fitted, weight, np.nan))
+
+
+def _means_ahead(past: Past) -> Array:
+    """`(series, lead)`: the smoothed level, times the factor of each day's weekday."""
+    means = past.once(day_means)
+    weeks = -(-past.depth // 7)
+    padded = np.full((len(means), 7 * weeks), np.nan, np.float32)
+    padded[:, -past.depth :] = means
+    by_week = padded.reshape(len(means), weeks, 7)
+    weekday = gaps.median(gaps.ratio(by_week, gaps.mean(by_week)[..., None]).swapaxes(1, 2))
+    weekday = np.where(weekday > 0.1, weekday, 1.0) if past.depth >= 14 else np.ones((len(means), 7))
+    levels = padded / np.tile(weekday, weeks)
+    age = np.cumsum(~np.isnan(levels[:, ::-1]), axis=1)[:, ::-1]
+    weights = np.where(np.isnan(levels), 0, (1 - SMOOTHING) ** age)
+    level = gaps.ratio((weights * gaps.zeroed(levels)).sum(axis=1), weights.sum(axis=1))
+    return level[:, None] * weekday[:, np.arange(past.leads) % 7]
+
+
+def forecast(past: Past, memory: Memory) -> Array:
+    factors, choice = past.once(_factors), past.once(choose)
+    unfitted = np.isnan(choice.weight)  # after a missing day: the longest means, equally weighted
+    days, weeks = np.where(unfitted, MOST, choice.days) - 1, np.where(unfitted, MOST, choice.weeks) - 1
+    w, rows = np.where(unfitted, 0.5, choice.weight)[:, None], np.arange(len(factors))
+    shapes = np.empty(past.shape, np.float32)
+    for lead in range(past.leads):
+        by_day, by_week = _pair(factors[:, :MOST], factors[:, 6 - lead % 7 :: 7][:, :MOST])
+        shapes[:, lead] = w * by_day[rows, days] + (1 - w) * by_week[rows, weeks]
+    return shapes * _means_ahead(past)[..., None]
+
+
+EXPERT = Expert(forecast, suits=lambda rhythm: rhythm.sub_daily, serves=lambda rhythm, kind: True)
