@@ -1,32 +1,32 @@
-"""Files as people save them, read into the events that the topics would have carried."""
+"""Files as people save them, read into the events that the topics would have carried.
+
+A file is unpacked (`unpacking`), cut into a table (`formats`, `header`, `layouts`), its columns are
+recognised (`columns`) and its cells read (`numbers`, `stamps`, `clock`). `readings`, `weather` and
+`meters` make events of them. What is left out or assumed is noted; what is ambiguous is refused.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
-import numpy as np
 import pandas as pd
 
 from diurnal.inputs import Inputs
-from streams.errors import Unusable
-from streams.events import NO_ISSUE, MeterReads, Readings, Weather
-from streams.site import Site
+from diurnal.readers import formats, meters, readings, weather
+from diurnal.readers.formats.parquet import from_frame
+from diurnal.readers.layouts import LAYOUTS
+from diurnal.readers.numbers import readings as read_numbers
+from diurnal.readers.table import File, Table, listed, matches
+from diurnal.readers.unpacking import unpack
+from diurnal.readers.vocabulary import split_unit
+from streams.events import Readings
+from streams.site import Site, time_zone
 from streams.site_file import SourceTable
 
-Given = Path | pd.DataFrame
-
-
-def read_table(path: Path, source: SourceTable) -> pd.DataFrame:
-    try:
-        return pd.read_csv(
-            path,
-            dtype=dict.fromkeys(("series", "meter", "station"), str),
-            na_values=[""],
-            keep_default_na=False,
-        )
-    except (OSError, ValueError) as error:
-        raise Unusable(f"cannot read {path}: {error}") from None
+Given = Path | str | pd.DataFrame
+ONLY_STATION = "local"  # the name of a station that neither the file nor the site names
 
 
 def read_inputs(
@@ -37,68 +37,85 @@ def read_inputs(
     weather: Sequence[Given] = (),
     meters: Sequence[Given] = (),
 ) -> Inputs:
+    given = {"flows": flows, "loads": loads, "weather": weather, "meters": meters}
     inputs = Inputs()
-    try:
-        if flows:
-            inputs.flows = _readings(_tables(flows, site))
-        if loads:
-            inputs.loads = _readings(_tables(loads, site))
-        if weather:
-            inputs.weather = _weather(_tables(weather, site))
-        if meters:
-            inputs.meters = _meters(_tables(meters, site))
-    except KeyError as error:
-        raise Unusable(f"the column {error} is missing") from None
+    for topic, items in given.items():
+        if not items:
+            continue
+        source = site.file.source.of(topic)
+        found = (table for item in items for table in tables(item, source, topic, inputs.notes))
+        for file in read_into(inputs, topic, found, site):
+            if topic in ("flows", "loads"):
+                _check_defaults(file, getattr(inputs, topic), site)
     return inputs
 
 
-def _tables(given: Sequence[Given], site: Site) -> list[pd.DataFrame]:
-    tables = []
-    for item in given:
-        table = item.copy() if isinstance(item, pd.DataFrame) else read_table(item, site.file.source)
-        if isinstance(table.index, pd.DatetimeIndex):
-            table = table.rename_axis("time").reset_index()
-        for name in {"time", "issued", "start", "end"} & set(table):
-            codes, stamps = pd.factorize(table[name])
-            aware = len(stamps) and pd.Timestamp(stamps[0]).tzinfo is not None
-            times = pd.DatetimeIndex(pd.to_datetime(stamps, format="ISO8601", utc=bool(aware)))
-            if not aware:
-                times = times.tz_localize(site.source_zone, np.ones(len(times), bool), "shift_forward")
-            table[name] = np.append(times.as_unit("s").asi8, NO_ISSUE)[codes]
-        tables.append(table)
-    return tables
+def read_table(path: Path, source: SourceTable) -> pd.DataFrame:
+    """Any supported file as a frame: numbers where a column holds them, and text elsewhere."""
+    frames = []
+    for table in _as_saved(path, source, None, []):
+        codes = [heading for heading in table.columns if matches(table.text(heading), r"0\d+").any()]
+        numeric = read_numbers(table, table.without(*codes).columns)
+        text = {heading: table.text(heading).to_pandas() for heading in table.without(*numeric).columns}
+        frame = pd.DataFrame(numeric | {heading: cells.mask(cells == "") for heading, cells in text.items()})
+        frames.append(frame[list(table.columns)])
+    frame = pd.concat(frames, ignore_index=True)
+    whole = [
+        name
+        for name, cells in frame.select_dtypes(float).items()
+        if (cells.clip(-(2**53), 2**53) // 1 == cells).all()
+    ]
+    return frame.astype(dict.fromkeys(whole, int))
 
 
-def _readings(tables: list[pd.DataFrame]) -> Readings:
-    long = pd.concat(t if "series" in t else t.melt("time", var_name="series") for t in tables)
-    long = long.dropna(subset="value").sort_values("time", kind="stable")
-    codes, names = pd.factorize(long["series"].astype(str), sort=True)
-    return Readings(list(names), codes, long["time"].to_numpy(), long["value"].to_numpy(float))
+def tables(item: Given, source: SourceTable, topic: str | None, notes: list[str]) -> Iterator[Table]:
+    """The tables in a file or a frame, in their plain layout."""
+    for table in _as_saved(item, source, topic, notes):
+        for rearrange in LAYOUTS:
+            table = rearrange(table)
+        if not len(table.lines):
+            raise table.file.refusal("it has headings but no rows")
+        yield table
 
 
-def _weather(tables: list[pd.DataFrame]) -> list[Weather]:
-    both = pd.concat(t if "issued" in t else t.assign(issued=NO_ISSUE) for t in tables)
-    found = []
-    for station, rows in both.sort_values("time", kind="stable").groupby("station"):
-        for variable in rows.select_dtypes("number").columns.drop(["time", "issued"]):
-            known = rows.dropna(subset=variable)
-            if len(known):
-                time, issued = known["time"].to_numpy(), known["issued"].to_numpy()
-                found.append(Weather(str(station), variable, time, issued, known[variable].to_numpy(float)))
-    return found
+def read_into(inputs: Inputs, topic: str, found: Iterable[Table], site: Site) -> list[File]:
+    """Fill in one topic of `inputs`, and give what was learnt about each file."""
+    files: list[File] = []
+
+    def zoned() -> Iterator[tuple[Table, ZoneInfo]]:
+        for table in found:
+            files.append(table.file)
+            yield table, time_zone(table.file.settings.timezone or site.file.timezone)
+
+    if topic == "weather":
+        station = site.file.defaults.station or ONLY_STATION
+        inputs.weather = weather.join([part for each in zoned() for part in weather.read(*each, station)])
+    elif topic == "meters":
+        inputs.meters = meters.join([meters.read(*each) for each in zoned()])
+    else:
+        setattr(inputs, topic, readings.join([readings.read(*each) for each in zoned()], inputs.notes))
+    return files
 
 
-def _meters(tables: list[pd.DataFrame]) -> MeterReads:
-    both = pd.concat(
-        t.assign(is_bill=True).rename(columns={"volume": "value"})
-        if "volume" in t
-        else t.assign(is_bill=False, start=t["time"]).rename(columns={"register": "value", "time": "end"})
-        for t in tables
-    )
-    both = both.dropna(subset="value").sort_values("end", kind="stable")
-    rest = both.drop(columns=["meter", "is_bill", "start", "end", "value"]).astype(object)
-    attributes = {name: column.where(column.notna(), None).tolist() for name, column in rest.items()}
-    is_bill, start, end = (both[name].to_numpy() for name in ("is_bill", "start", "end"))
-    return MeterReads(
-        both["meter"].astype(str).tolist(), is_bill, start, end, both["value"].to_numpy(float), attributes
-    )
+def _as_saved(item: Given, source: SourceTable, topic: str | None, notes: list[str]) -> Iterator[Table]:
+    if isinstance(item, pd.DataFrame):
+        found: Iterable[Table] = [from_frame(item, File(f"the {topic} frame", source, topic, notes))]
+    else:
+        files = ((File(name, source, topic, notes), data) for name, data in unpack(Path(item), notes))
+        found = (table for file, data in files for table in formats.tables(data, file))
+    ignored = {name.casefold() for name in source.ignore}
+    for table in found:
+        spellings = {
+            heading: {heading.casefold(), split_unit(heading)[0].casefold()} for heading in table.columns
+        }
+        yield table.without(*(heading for heading, names in spellings.items() if names & ignored))
+
+
+def _check_defaults(file: File, readings: Readings, site: Site) -> None:
+    """The engine shifts stamps and turns volumes into rates, but only if the site file tells it to."""
+    for setting, value in file.defaults.items():
+        names = file.units or readings.names
+        if unset := [name for name in names if getattr(site.series(name), setting) != value]:
+            file.note(
+                f'its layout calls for {setting} = "{value}", which the site file lacks for {listed(unset)}'
+            )

@@ -1,0 +1,88 @@
+"""Excel workbooks."""
+
+from __future__ import annotations
+
+import re
+from datetime import datetime, timedelta
+from io import BytesIO
+from typing import Any
+from zipfile import ZipFile
+
+from python_calamine import CalamineError, CalamineWorkbook
+
+from diurnal.readers.header import from_rows
+from diurnal.readers.table import File, Table, listed, matches
+from diurnal.readers.unpacking import DAMAGE, ZIP
+from streams.errors import Unusable
+
+OLD_OFFICE = b"\xd0\xcf\x11\xe0"
+_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Za-z]+)([0-9]{1,18})["'][^<>]*(?<!/)>""")
+
+
+def tables(data: bytes, file: File) -> list[Table] | None:
+    if data.startswith(OLD_OFFICE):
+        raise file.refusal("it is an .xls workbook, or has a password; save it as plain .xlsx or as CSV")
+    if not data.startswith(ZIP):
+        return None
+    try:
+        _check_extent(ZipFile(BytesIO(data)), file)
+        sheets = _sheets(CalamineWorkbook.from_filelike(BytesIO(data)), file)
+    except Unusable:
+        raise
+    except (CalamineError, *DAMAGE) as error:
+        raise file.refusal(f"the workbook is damaged: {error}") from None
+    with_numbers = {name: table for name, table in sheets.items() if table and _has_numbers(table)}
+    if len({tuple(table.columns) for table in with_numbers.values()}) > 1:
+        raise file.question("its sheets hold different tables", "sheet", *with_numbers)
+    if not with_numbers:
+        raise file.refusal("no sheet has a row of headings with numbers under it")
+    if others := [name for name in sheets if name not in with_numbers]:
+        file.note(f"left out the sheets without a table of numbers: {listed(others)}")
+    return list(with_numbers.values())
+
+
+def _check_extent(archive: ZipFile, file: File) -> None:
+    """A sheet is opened as a full grid, so one far-off cell could take all the memory there is."""
+    if "xl/workbook.xml" not in archive.namelist():
+        raise file.refusal("it is not an .xlsx workbook; save it as one, or as CSV")
+    for member in archive.infolist():
+        rows, letters = 0, set()
+        for cell in _CELL.finditer(archive.read(member)):
+            rows = max(rows, int(cell[2]))
+            letters.add(cell[1])
+        file.check_size(rows, max(map(_column_number, letters), default=0))
+
+
+def _column_number(letters: bytes) -> int:
+    return sum(26**power * (letter % 32) for power, letter in enumerate(reversed(letters[:8])))
+
+
+def _sheets(book: CalamineWorkbook, file: File) -> dict[str, Table | None]:
+    names = book.sheet_names
+    if wanted := file.settings.sheet:
+        names = [name for name in names if name.casefold() == wanted.casefold()]
+        if not names:
+            raise file.question(f"it has no sheet '{wanted}'", "sheet", *book.sheet_names)
+    sheets = {}
+    for name in names:
+        cells = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        rows = [[_text(cell) for cell in row] for row in cells]
+        sheets[name] = from_rows(rows, range(1, len(rows) + 1), file)
+    return sheets
+
+
+def _has_numbers(table: Table) -> bool:
+    return any(matches(cells, r"-?[\d.,]+").any() for cells in table.columns.values())
+
+
+def _text(cell: Any) -> str:
+    """A cell as text that can be read in one way only, since a column may mix text and numbers."""
+    if isinstance(cell, float):
+        text = repr(cell).removesuffix(".0")
+        return f"{text}0" if text[-4:-3] == "." else text  # 1.234 could be taken for a thousand
+    if isinstance(cell, datetime):  # stored as a fraction of a day, so often a hair short
+        return (cell + timedelta(seconds=0.5)).isoformat(" ", "seconds")
+    if isinstance(cell, timedelta):
+        minutes, seconds = divmod(round(cell.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    return str(cell)

@@ -1,0 +1,50 @@
+"""Published layouts, rearranged into plain tables. Each function leaves any other table as it is."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import msgspec
+import numpy as np
+import pyarrow as pa
+
+from diurnal.readers.stamps import MONTHS
+from diurnal.readers.table import Table, matches
+from diurnal.readers.vocabulary import key
+
+MARKET_TIME = "Etc/GMT-10"  # +10:00 all year: the sign in these names is reversed
+
+
+def aemo(table: Table) -> Table:
+    """AEMO's price and demand files: in market time, and stamped with each interval's end."""
+    headings, file = {key(heading): heading for heading in table.columns}, table.file
+    region = headings.get("region") or headings.get("regionid")
+    if not region or not {"settlementdate", "totaldemand"} <= set(headings):
+        return table
+    value = file.settings.columns.get("value", "")
+    ours = {"series": region, "time": headings["settlementdate"]}
+    ours["value"] = headings.get(key(value), headings["totaldemand"])
+    file.settings = msgspec.structs.replace(file.settings, timezone=MARKET_TIME, date_order="day-first")
+    file.standard, file.defaults = "AEMO", {"stamp": "end"}
+    if ours["value"] == headings["totaldemand"]:
+        file.units = dict.fromkeys(table.names(region)[1], "MW")
+    file.note(f"an AEMO file: {ours['value']} was read, in market time (+10:00 all year)")
+    return replace(table, columns={role: table.columns[heading] for role, heading in ours.items()})
+
+
+def year_by_month(table: Table) -> Table:
+    """A row a year and a column a month, as climate indices are published."""
+    years = [heading for heading in table.columns if key(heading) == "year"]
+    months = {MONTHS[key(heading)]: heading for heading in table.columns if key(heading) in MONTHS}
+    if len(years) != 1 or len(months) != 12:
+        return table
+    table = table.where(matches(table.text(years[0]), r"\d{4}"))
+    times = [f"{year}-{month:02}-01" for month in months for year in table.text(years[0]).to_pylist()]
+    values = pa.concat_arrays([table.text(heading) for heading in months.values()])
+    name = table.file.stem
+    table.file.note(f"a table of years by months: its values were named '{name}', after the file")
+    columns = {"time": pa.array(times, pa.string()), name: values}
+    return replace(table, columns=columns, lines=np.tile(table.lines, 12))
+
+
+LAYOUTS = (aemo, year_by_month)

@@ -1,0 +1,92 @@
+"""Weather and other drivers: a row for each station and time, a column a variable."""
+
+from __future__ import annotations
+
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from diurnal.readers.columns import find, measured, named, timed, with_time
+from diurnal.readers.table import File, Table, filled
+from diurnal.readers.vocabulary import TEMPERATURES, WEATHER, snake, split_unit
+from streams.events import NO_ISSUE, Weather
+
+INCH, KNOT = 25.4, 1852 / 3600
+DEPTHS = {"in": INCH, "inch": INCH, "inches": INCH}
+FACTORS = {  # to the units of the weather topic
+    "wind": {"km/h": 1 / 3.6, "kph": 1 / 3.6, "mph": 0.44704, "kn": KNOT, "kt": KNOT, "knots": KNOT},
+    "rain": DEPTHS,
+    "evaporation": DEPTHS,
+    "sunshine": {"s": 1 / 3600, "min": 1 / 60},
+}
+
+
+def read(table: Table, zone: ZoneInfo, usual_station: str) -> list[Weather]:
+    file = table.file
+    issue = find(table, "issued")
+    rest, time = with_time(table.without(issue))
+    rest.columns |= {issue: table.columns[issue]} if issue else {}
+    if station := find(rest, "station"):
+        table, codes, stations = named(rest, station)
+    else:
+        table, codes, stations = rest, np.zeros(len(rest.lines), int), [usual_station]
+        file.note(f"no column names a station, so this is the weather of '{usual_station}'")
+    columns = measured(table, list(table.without(time, issue, station).columns))
+    if not columns:
+        raise file.refusal(f"no column beside '{time}' holds numbers")
+    valued = ~np.isnan(list(columns.values())).all(axis=0)
+    issued, sequence = np.full(len(codes), NO_ISSUE), codes
+    if issue and (forecast := filled(table.text(issue))).any():
+        instants = timed(table, issue, zone, None, valued & forecast)
+        valued &= ~forecast | ~np.isnan(instants)  # a forecast must never pass for an observation
+        issued[valued & forecast] = instants[valued & forecast]
+        sequence = codes + len(stations) * pd.factorize(issued)[0]
+    times = timed(table, time, zone, sequence, valued)
+    rows_of = pd.Series(codes).groupby(codes).indices
+    found = []
+    for heading, variable in _variables(table, list(columns)).items():
+        values = _converted(columns[heading], heading, variable, file)
+        known = valued & ~np.isnan(times) & ~np.isnan(values)
+        for code, own in rows_of.items():
+            if len(rows := own[known[own]]):
+                time_of = times[rows].astype(np.int64)
+                found.append(Weather(stations[code], variable, time_of, issued[rows], values[rows]))
+    return found
+
+
+def join(parts: list[Weather]) -> list[Weather]:
+    alike: dict[tuple[str, str], list[Weather]] = {}
+    for part in parts:
+        alike.setdefault((part.station, part.variable), []).append(part)
+    joined = []
+    for (station, variable), each in sorted(alike.items()):
+        time, issued, value = map(
+            np.concatenate, zip(*((w.time, w.issued, w.value) for w in each), strict=True)
+        )
+        order = np.argsort(time, kind="stable")
+        joined.append(Weather(station, variable, time[order], issued[order], value[order]))
+    return joined
+
+
+def _variables(table: Table, headings: list[str]) -> dict[str, str]:
+    """Each heading's variable: a standard one, one that the site maps to it, or its own name."""
+    roles = (*table.file.settings.columns, *WEATHER)
+    known = {heading: role for role in reversed(roles) if (heading := find(table, role))}
+    names = {heading: known.get(heading) or snake(heading) for heading in headings}
+    if len(set(names.values())) < len(names):
+        raise table.file.refusal("two columns hold the same variable; list one of them under `ignore`")
+    return names
+
+
+def _converted(values: np.ndarray, heading: str, variable: str, file: File) -> np.ndarray:
+    """From the unit in a heading. Temperatures go to the scale that the site's `fahrenheit` states."""
+    unit = split_unit(heading)[1].lower()
+    if factor := FACTORS.get(variable, {}).get(unit):
+        converted = values * factor
+    elif variable in TEMPERATURES and unit.endswith("c" if file.settings.fahrenheit else "f"):
+        converted = values * 1.8 + 32 if file.settings.fahrenheit else (values - 32) / 1.8
+    else:
+        return values
+    file.note(f"'{heading}' was converted from {split_unit(heading)[1]}")
+    return converted
