@@ -6,6 +6,10 @@ import sys
 
 import typer
 
+from diurnal.commands.backtest import backtest
+from diurnal.commands.feed import feed
+from diurnal.commands.run import run
+from diurnal.commands.tail import tail
 from streams.errors import Unusable
 
 app = typer.Typer(
@@ -15,6 +19,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+for command in (backtest, run, feed, tail):
+    app.command()(command)
 
 
 def main() -> None:

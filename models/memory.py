@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,7 @@ class Memory:
 
     def within(self, scope: str) -> Memory:
         """The same memory, seen by one model: its keys cannot clash with another's."""
-        return replace(self, scope=f"{scope}.")
+        return Memory(self.names, self.arrays, self.fills, self.shared, f"{scope}.")
 
     def rows(
         self, key: str, shape: tuple[int, ...] = (), fill: float = 0.0, dtype: DTypeLike = np.float32
@@ -52,6 +52,12 @@ class Memory:
 
     def put(self, key: str, value: Any) -> None:
         self.shared[self.scope + key] = value
+
+    def reset(self, row: int) -> None:
+        """Let one series start afresh in this scope."""
+        for key, held in self.arrays.items():
+            if key.startswith(self.scope):
+                held[row] = self.fills[key]
 
     def clear(self) -> None:
         """Forget everything in this scope."""

@@ -38,9 +38,10 @@ def decode(data: bytes, kind: Any = Any) -> Any:
     return msgspec.msgpack.decode(data, type=kind, ext_hook=_from_extension, dec_hook=lambda _, value: value)
 
 
-def seal(data: bytes) -> bytes:
+def seal(data: bytes, compress: bool = True) -> bytes:
     """Bytes as they are stored: a checksum, then the bytes, compressed if that pays."""
-    body = DEFLATED + zlib.compress(data, 1) if len(data) >= WORTH_COMPRESSING else PLAIN + data
+    compress &= len(data) >= WORTH_COMPRESSING
+    body = DEFLATED + zlib.compress(data, 1) if compress else PLAIN + data
     return zlib.crc32(body).to_bytes(4) + body
 
 

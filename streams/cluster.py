@@ -2,17 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import AsyncIterator
+import asyncio
+import ssl
+from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
-from aiokafka import AIOKafkaProducer
-from aiokafka.errors import KafkaError
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, errors
+from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 
 from streams.errors import Unusable
 
+Client = TypeVar("Client", AIOKafkaProducer, AIOKafkaConsumer, AIOKafkaAdminClient)
+
 LARGEST_PACKET = 900_000  # bytes; brokers refuse a batch over 1 MB unless told otherwise
+CONNECT_SECONDS = 15
+# A dead worker's share moves on within seconds. Six is the least that Kafka accepts by default.
+GROUP_TIMING = {"session_timeout_ms": 6000, "heartbeat_interval_ms": 1000, "rebalance_timeout_ms": 10_000}
+
+DAY_MS = 86_400_000
+# The topics that we create, as (partitions, days kept). The inputs are kept for longer than the models'
+# history, so that Redis can be rebuilt from them. The packed topic's partitions cap the useful workers.
+TOPICS = {
+    **dict.fromkeys(("flows", "loads", "meters"), (4, 1100)),
+    **dict.fromkeys(("weather", "actions"), (1, 1100)),
+    **dict.fromkeys(("forecasts", "meter-forecasts"), (4, 7)),
+    **dict.fromkeys(("weights", "segments", "meter-totals", "alerts", "rejects"), (1, 90)),
+    "packed": (12, 7),
+}
 
 
 @dataclass(frozen=True)
@@ -20,22 +38,66 @@ class Cluster:
     kafka: str
     redis: str = field(default="", repr=False)  # a URL, which may hold a password
     prefix: str = "diurnal"
+    tls: ssl.SSLContext | None = None
+    sasl: str | None = None  # the mechanism
+    username: str | None = None
+    password: str | None = field(default=None, repr=False)
+    embedded: frozenset[str] = frozenset()  # of "kafka" and "redis", those that the user did not name
+    fetch_wait_ms: int = 100
 
     def topic(self, name: str) -> str:
         return f"{self.prefix}.{name}"
 
     def client_options(self) -> dict[str, Any]:
         """Arguments for any aiokafka client."""
-        return {"bootstrap_servers": self.kafka}
+        protocol = ("SASL_" if self.sasl else "") + ("SSL" if self.tls else "PLAINTEXT")
+        options = {"bootstrap_servers": self.kafka, "security_protocol": protocol, "ssl_context": self.tls}
+        login = {
+            "sasl_mechanism": self.sasl,
+            "sasl_plain_username": self.username,
+            "sasl_plain_password": self.password,
+        }
+        return options | (login if self.sasl else {})
+
+    @asynccontextmanager
+    async def connected(self, client: Client) -> AsyncIterator[Client]:
+        try:
+            try:
+                await asyncio.wait_for(client.start(), CONNECT_SECONDS)
+            except (errors.KafkaError, OSError):
+                secured = "; check the address, the TLS and SASL settings and the password"
+                hint = secured if self.tls or self.sasl else "; is it running?"
+                raise Unusable(f"cannot reach a Kafka broker at {self.kafka}{hint}") from None
+            except ValueError:
+                raise Unusable(f"'{self.kafka}' is not a broker's address; write HOST:PORT") from None
+            yield client
+        finally:
+            await (client.close() if isinstance(client, AIOKafkaAdminClient) else client.stop())
 
     @asynccontextmanager
     async def producer(self) -> AsyncIterator[AIOKafkaProducer]:
-        producer = AIOKafkaProducer(**self.client_options(), acks="all", max_batch_size=LARGEST_PACKET)
-        try:
-            try:
-                await producer.start()
-            except (KafkaError, OSError):
-                raise Unusable(f"cannot reach a Kafka broker at {self.kafka}") from None
-            yield producer
-        finally:
-            await producer.stop()
+        client = AIOKafkaProducer(**self.client_options(), acks="all", max_batch_size=LARGEST_PACKET)
+        async with self.connected(client):
+            yield client
+
+    async def ensure_topics(self, names: Iterable[str] = TOPICS) -> None:
+        """Create the topics that are absent. Where they all exist, no right to create them is needed."""
+        async with self.connected(AIOKafkaAdminClient(**self.client_options())) as admin:
+            existing = set(await admin.list_topics())
+            absent = [name for name in names if self.topic(name) not in existing]
+            if not absent:
+                return
+            brokers = len((await admin.describe_cluster())["brokers"])
+            answer = await admin.create_topics([self._new_topic(name, min(brokers, 3)) for name in absent])
+        fine = (0, errors.TopicAlreadyExistsError.errno)
+        if refused := {topic: code for topic, code, *_ in answer.topic_errors if code not in fine}:
+            reason = errors.for_code(next(iter(refused.values()))).__name__
+            raise Unusable(
+                f"the broker would not create {', '.join(refused)} ({reason}); ask for these topics"
+            )
+
+    def _new_topic(self, name: str, replicas: int) -> NewTopic:
+        partitions, days = TOPICS[name]
+        return NewTopic(
+            self.topic(name), partitions, replicas, topic_configs={"retention.ms": str(days * DAY_MS)}
+        )

@@ -56,6 +56,7 @@ class Tick(Struct, tag=True):
     """The gate had nothing left to read, and has listened for `listened` seconds since its last tick."""
 
     listened: float
+    defers: bool = False  # the whole feed is silent, and another group will say so
 
 
 Event = Readings | Weather | MeterReads | Action | Tick

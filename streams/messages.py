@@ -35,8 +35,6 @@ class Band(Struct):
 class Total(Band):
     """The sum of value × hours over the next 24 hours: MWh for MW, m³ for m³/h."""
 
-    hours: float
-
 
 class Peak(Struct):
     """The highest expected interval of one local day."""

@@ -13,3 +13,10 @@ Loads = Annotated[list[Path] | None, Option("--loads", help="A file of electric 
 Weather = Annotated[list[Path] | None, Option("--weather", help="A file of weather. Repeatable.")]
 Meters = Annotated[list[Path] | None, Option("--meters", help="A file of bills or registers. Repeatable.")]
 Out = Annotated[Path, Option("--out", help="The folder to write to.")]
+Port = Annotated[int, Option("--port", envvar="DIURNAL_PORT", min=1, max=65535, help="The console's port.")]
+StateFolder = Annotated[
+    Path, Option("--state", envvar="DIURNAL_STATE", help="Where the embedded Redis keeps its data.")
+]
+
+PORT = 6066
+STATE_FOLDER = Path(".diurnal")

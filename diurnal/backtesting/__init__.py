@@ -1,0 +1,1 @@
+"""Running the engine over files, without a broker, and scoring what it would have said."""

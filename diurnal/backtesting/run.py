@@ -1,0 +1,92 @@
+"""Drive each group's engine over the inputs, and keep what it gives out."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from diurnal.backtesting.request import Request
+from diurnal.inputs import Inputs
+from models.expert import Finding
+from models.experts import EXPERTS
+from streams.batch import Batch
+from streams.engine import Choices, Engine
+from streams.events import Event, Packet, Readings
+from streams.grid import Grid, stamp
+from streams.messages import Alert
+from streams.outputs import DayWeights, Forecasts, Measured, Output, Scored, Trouble
+from streams.router import Router
+from streams.site import Group, Site
+
+Progress = Callable[[float], None]
+
+
+@dataclass
+class GroupRun:
+    """Everything that one group's engine gave out."""
+
+    group: Group
+    grid: Grid
+    forecasts: list[Forecasts] = field(default_factory=list)
+    measured: list[Measured] = field(default_factory=list)
+    scored: list[Scored] = field(default_factory=list)
+    weights: list[DayWeights] = field(default_factory=list)
+    alerts: dict[str, Alert] = field(default_factory=dict)  # each one's last message
+    troubles: Counter[str] = field(default_factory=Counter)
+    findings: list[Finding] = field(default_factory=list)
+
+    def keep(self, outputs: Iterable[Output]) -> None:
+        for output in outputs:
+            match output:
+                case Measured():
+                    self.measured.append(output)
+                case Forecasts():
+                    self.forecasts.append(output)
+                case Scored():
+                    self.scored.append(output)
+                case DayWeights():
+                    self.weights.append(output)
+                case Alert():
+                    self.alerts[output.alert] = output
+                case Trouble():
+                    self.troubles[output.reason] += 1
+
+
+def run_groups(site: Site, inputs: Inputs, request: Request, progress: Progress) -> list[GroupRun]:
+    flows, loads = ([each] if each and len(each.value) else [] for each in (inputs.flows, inputs.loads))
+    routed = Router(site).route(Batch(flows, loads, inputs.weather))
+    total = sum(len(readings.value) for readings in flows + loads)
+    return [
+        _run(site, site.groups[name], events, request, lambda rows: progress(rows / total))
+        for name, events in sorted(routed.items())
+        if any(isinstance(event, Readings) for event in events)
+    ]
+
+
+def _run(site: Site, group: Group, events: list[Event], request: Request, advance: Progress) -> GroupRun:
+    run = GroupRun(group, Grid(site.zone, group.step))
+    times = [event.time for event in events if isinstance(event, Readings)]
+    wanted = request.origins_of(group, run.grid, int(times[0][0]), int(times[-1][-1]))
+    choices = Choices(
+        True, wanted.__contains__, request.horizon, request.model, request.reconcile, request.foresight
+    )
+    engine = Engine(site, group, choices)
+    for event in events:
+        run.keep(engine.step(Packet(group.name, None, [event])))
+        advance(len(event.value) if isinstance(event, Readings) else 0)
+    run.keep(engine.finish())
+    if engine.progress.planned is not None:
+        clock = engine.state.clock.open or 0
+        run.keep(engine.forecast(origin) for origin in sorted(wanted) if request.origins and origin > clock)
+        past = engine.planner.past(engine.progress.planned, engine.planner.leads)
+        for name in engine.planner.forecaster.panel.mixed:
+            run.findings += EXPERTS[name].explain(past, engine.state.memory.within(name))
+    written = {int(each.edges[0]) for each in run.forecasts if np.isfinite(each.quantiles).any()}
+    for origin in set(request.origins) - written:
+        run.troubles[
+            f"no forecast from {stamp(origin, site.zone)}: a {group.step} series has no history by then"
+        ] += 1
+    return run

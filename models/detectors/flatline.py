@@ -1,0 +1,48 @@
+"""A sensor that has stopped following the flow.
+
+A **run** lasts while the readings stay within a sliver of where it began, which a dead sensor's jitter
+does. It is a flatline when the plan meanwhile expected a clear change, and the run is far longer than
+this series' runs usually are: a pump that rests every night has long runs of its own.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from models.detectors.signal import Signal, Verdict
+from models.memory import Memory
+
+SLIVER = 0.04  # of the day's expected swing
+LEAST_HOURS, LEAST_INTERVALS = 5, 6  # a quiet night is flat for about four hours
+CLEAR_CHANGE = 0.3, 4.0  # of the day's swing, and in typical errors
+LONGER = 1.5  # than the series' own longest recent run
+USUAL_HALF_LIFE = 30  # periods
+
+
+def judge(signal: Signal, memory: Memory) -> list[Verdict]:
+    anchor, length, usual = memory.rows("anchor", fill=np.nan), memory.rows("length"), memory.rows("usual")
+    low, high, strayed = memory.rows("low"), memory.rows("high"), memory.rows("strayed")
+    started, active = memory.rows("started", dtype=np.int64), memory.rows("active", dtype=bool)
+    values, known, slots = signal.values, ~np.isnan(signal.values), signal.rhythm.slots
+    sliver = SLIVER * (signal.swing if slots > 1 else signal.typical)
+    away = np.abs(values - anchor)
+    broken = known & ~(away <= np.fmax(sliver * (1 + active), 0))
+    np.maximum(usual, length, out=usual, where=broken & ~active)
+    usual *= 0.5 ** (1 / (USUAL_HALF_LIFE * slots * (1 if slots > 1 else 24)))
+    anchor[broken], started[broken] = values[broken], signal.start
+    length[broken], strayed[broken], low[broken], high[broken] = 0, 0, np.inf, -np.inf
+    length += known
+    np.fmax(strayed, away, out=strayed, where=~broken)
+    np.fmin(low, signal.expected, out=low)
+    np.fmax(high, signal.expected, out=high)
+
+    change = high - low
+    least = np.maximum(LONGER * usual, max(LEAST_HOURS / signal.hours, LEAST_INTERVALS))
+    if slots > 1:
+        clear = (change > CLEAR_CHANGE[0] * signal.swing) & (change > CLEAR_CHANGE[1] * signal.typical)
+        # Too still for a live sensor already, though too short to say so. No flow at all may be an outage.
+        doubtful = (length > 1) & (change > 2 * sliver) & (change > 10 * strayed) & (np.abs(anchor) > sliver)
+    else:  # the plan follows a slow series too closely to expect a change of it
+        clear = doubtful = (length > 2 * least) & (anchor != 0) & (signal.typical > 1e-3 * signal.size)
+    active[:] = (active & ~broken) | (clear & (length * signal.sensitivity >= least) & ~signal.excused)
+    return [Verdict("flatline", active, started, anchor, doubtful=doubtful | active)]

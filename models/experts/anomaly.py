@@ -1,0 +1,77 @@
+"""A regression of a slow series' coming departures from its seasonal normal on its latest ones.
+
+Each lead has a ridge regression of its own, on the last periods' departures and those of the drivers.
+Earlier years count by how near they stood to this time of year, so a dry June can matter where a dry
+January does not. It is fitted afresh at each origin, on the drivers as far as they are known then.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from models import gaps
+from models.expert import Expert
+from models.memory import Memory
+from models.methods import periods
+from models.methods.lags import asinh_unit, usable_drivers
+from models.past import Array, Past
+
+SEASON_WIDTH = 0.1  # of a year: the standard deviation of the weights around this time of year
+ANY_SEASON = 0.05  # the weight of the opposite season, which steadies a short history
+PENALTY = 4.0  # in periods of data
+OWN_YEARS = (0.25, 1.0, 5.0)  # spans of the series' mean departure: the season, the year, the long swing
+DRIVER_YEARS = 0.5  # the span of a driver's mean departure, as of a climate index
+FARTHEST_YEARS = 2  # beyond that the last year of the forecast repeats
+FEWEST_SAMPLES = 6  # beyond the first year, which has no departures
+CLIP = 3.0  # standard deviations; a feature beyond them has never been seen to act
+
+
+def forecast(past: Past, memory: Memory) -> Array:
+    year, values = past.rhythm.year, past.once(periods.means)
+    if past.depth < year + FEWEST_SAMPLES:
+        return np.full(past.shape, np.nan)
+    leads = min(past.leads, max(FARTHEST_YEARS * year, FEWEST_SAMPLES))
+    unit = asinh_unit(values)
+    z = np.pad(np.arcsinh(values / unit), ((0, 0), (0, leads)), constant_values=np.nan)
+    normal = periods.seasonal_means(z, year)
+    own, drivers = z - normal, _driver_departures(past)
+    # Sample i is the origin that follows period i, so the last one is the present.
+    so_far = [own, *(_recent(own, years, year) for years in OWN_YEARS), *drivers]
+    so_far += list(_recent(drivers, DRIVER_YEARS, year))
+    latest = np.array([feature[:, : past.depth] for feature in so_far])
+    turns = np.arange(1 - past.depth, 1) / year
+    nearness = ANY_SEASON + np.exp(-0.5 * ((turns - turns.round()) / SEASON_WIDTH) ** 2)
+    ahead = normal[:, past.depth :]
+    for lead in range(leads):
+        target, before = slice(lead + 1, lead + 1 + past.depth), slice(lead, lead + past.depth)
+        features = np.concatenate([latest, drivers[..., target], drivers[..., before][: len(drivers) * lead]])
+        ahead[:, lead] += _regress(features.transpose(1, 2, 0), own[:, target], nearness)
+    lead = np.arange(past.leads)
+    lead = np.where(lead < leads, lead, leads - year + (lead - leads) % year)
+    return (unit * np.sinh(ahead[:, lead]))[..., None]
+
+
+def _driver_departures(past: Past) -> Array:
+    """`(driver, series, period + lead)`, NaN where unknown."""
+    given = np.array([past.drivers[name][past.place, :, 0] for name in usable_drivers(past)], float)
+    given = given.reshape(-1, len(past.values), past.depth + past.leads)
+    history = np.where(np.arange(given.shape[-1]) < past.depth, given, np.nan)
+    return given - periods.seasonal_means(history, past.rhythm.year)
+
+
+def _recent(values: Array, years: float, year: int) -> Array:
+    return gaps.trailing_mean(values, max(round(years * year), 2))
+
+
+def _regress(features: Array, target: Array, nearness: Array) -> Array:
+    """The target `(series, sample)` of the last sample, from those `(series, sample, feature)` it has."""
+    weights = (nearness * ~np.isnan(target))[..., None]
+    x = gaps.zeroed(features) * ~np.isnan(features[:, -1:])
+    size = np.sqrt(gaps.ratio((weights * x**2).sum(axis=1), weights.sum(axis=1)))
+    x = np.clip(gaps.zeroed(x / np.maximum(size, 1e-9)[:, None]), -CLIP, CLIP)
+    weighted = (weights * x).swapaxes(1, 2)
+    system = weighted @ x + PENALTY * np.eye(x.shape[2])
+    return (x[:, -1:] @ np.linalg.solve(system, weighted @ gaps.zeroed(target)[..., None]))[:, 0, 0]
+
+
+EXPERT = Expert(forecast, suits=lambda rhythm: rhythm.days > 1, serves=lambda rhythm, kind: True)

@@ -1,0 +1,87 @@
+"""What the hours since midnight say about the hours ahead.
+
+The experts plan once a day. Between plans, the plan's error some hours ahead is a regression on its
+errors so far: the last one, and the means of the last hour, the last three, and the day. There is one
+regression for each of a few leads, and the leads between them are interpolated.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from models import gaps
+from models.memory import Memory
+from models.past import Array, Integers, Rhythm
+
+KNOT_HOURS = np.array([0, 1, 2, 4, 8, 14, 23])  # past the first interval ahead
+CLUES = 4
+FORGETTING = 0.99  # a day
+PRIOR_ROWS = 40  # the weight of the prior, in errors of typical size: about two days
+CLIP = 8.0  # typical errors; so that one spike neither teaches nor moves the forecast much
+
+
+def learn(today: Array, from_yesterday: Array, rhythm: Rhythm, memory: Memory) -> None:
+    """Take the day's errors `(series, slot)` in typical errors: of its own plan, and of yesterday's."""
+    yesterday = memory.rows("yesterday", (rhythm.slots,), np.nan)
+    path = np.clip(np.concatenate([yesterday, from_yesterday], axis=1), -CLIP, CLIP)
+    yesterday[:] = today
+    origins = np.arange(1, rhythm.slots, rhythm.slots_in(1))
+    clues = _clues(path[:, : rhythm.slots], rhythm)[:, origins - 1]
+    targets = path[:, _knots(rhythm)[:, None] + origins]
+    known, targets = ~np.isnan(targets), gaps.zeroed(targets)
+    gram, moment, sizes = _state(rhythm, memory)
+    left = targets - np.einsum("nkc,noc->nko", _coefficients(rhythm, memory), clues)
+    weighted = (known / np.maximum(np.abs(left), 1))[..., None] * clues[:, None]
+    gram *= FORGETTING
+    gram += weighted.swapaxes(2, 3) @ clues[:, None]
+    moment[:] = FORGETTING * moment + np.einsum("nkoc,nko->nkc", weighted, targets)
+    sizes[:] = FORGETTING * sizes + np.stack([np.abs(left * known).sum(2), np.abs(targets).sum(2)], axis=2)
+    system = gram + PRIOR_ROWS * np.eye(CLUES, dtype=np.float32)
+    drawn = moment[..., None] - gram @ _prior(rhythm)[..., None]
+    memory.rows("moved", moment.shape[1:])[:] = np.linalg.solve(system, drawn)[..., 0]
+
+
+def correct(so_far: Array, ahead: int, rhythm: Rhythm, memory: Memory) -> tuple[Array, Array]:
+    """From the errors since midnight: the errors expected in the next `ahead` intervals, and the share
+    of the plan's uncertainty that is left. All are `(series, interval)`, in typical errors."""
+    knots, steps = _knots(rhythm), np.arange(ahead)
+    blend = np.array([np.interp(steps, knots, unit) for unit in np.eye(len(knots))])
+    blend *= 0.5 ** (np.maximum(steps - knots[-1], 0) / rhythm.slots)
+    clues = _clues(np.clip(so_far, -CLIP, CLIP), rhythm)[:, -1]
+    expected = np.einsum("nkc,nc->nk", _coefficients(rhythm, memory), clues) @ blend
+    _, _, sizes = _state(rhythm, memory)
+    explained = 1 - (sizes[..., 0] + PRIOR_ROWS) / (sizes[..., 1] + PRIOR_ROWS)
+    return expected, 1 - (explained * ~np.isnan(so_far[:, -1:])) @ blend
+
+
+def _clues(errors: Array, rhythm: Rhythm) -> Array:
+    """`(series, slot, clue)`: what is known once each slot has ended."""
+    recent = [gaps.trailing_mean(errors, rhythm.slots_in(hours)) for hours in (1, 3)]
+    so_far = np.cumsum(gaps.zeroed(errors), axis=1)
+    day = so_far / (np.cumsum(~np.isnan(errors), axis=1) + rhythm.slots_in(6))  # an hour says little of a day
+    return gaps.zeroed(np.stack([errors, *recent, day], axis=2)).astype(np.float32)
+
+
+def _knots(rhythm: Rhythm) -> Integers:
+    return np.unique(KNOT_HOURS * rhythm.slots // 24)
+
+
+def _prior(rhythm: Rhythm) -> Array:
+    """`(knot, clue)`: the last hour's error fades within hours, and a third of the day's stays."""
+    prior = np.zeros((len(_knots(rhythm)), CLUES), np.float32)
+    prior[:, 1], prior[:, 3] = 0.5 * np.exp(-8 * _knots(rhythm) / rhythm.slots), 0.3
+    return prior
+
+
+def _coefficients(rhythm: Rhythm, memory: Memory) -> Array:
+    prior = _prior(rhythm)
+    return prior + memory.rows("moved", prior.shape)
+
+
+def _state(rhythm: Rhythm, memory: Memory) -> tuple[Array, Array, Array]:
+    knots = len(_knots(rhythm))
+    return (
+        memory.rows("gram", (knots, CLUES, CLUES)),
+        memory.rows("moment", (knots, CLUES)),
+        memory.rows("sizes", (knots, 2)),  # summed error sizes: with the correction, and without
+    )

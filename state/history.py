@@ -1,0 +1,79 @@
+"""Every series' closed intervals, by wall-clock position."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from models.memory import Memory
+from models.past import Array, Integers
+
+# Positions to a block. A block is one stored record a series, so a day's write is 5 KB, not the history.
+BLOCK = 1024
+PREFIX = "history."
+
+Rows = slice | Integers
+
+
+class Mark:
+    """Why an interval is kept out of learning."""
+
+    NONE = 0
+    EVENT = 1  # true, but not normal: a burst
+    SENSOR = 2  # not true
+
+
+class History:
+    def __init__(self, memory: Memory) -> None:
+        self.memory = memory
+
+    def read(self, rows: Rows, first: int, count: int) -> tuple[Array, Integers]:
+        """Values and marks, `(series, position)`, of `count` positions from `first`."""
+        height = len(self.memory.names) if isinstance(rows, slice) else len(rows)
+        values = np.full((height, count), np.nan, np.float32)
+        marks = np.zeros((height, count), np.uint8)
+        for block, inside, outside in _spans(first, count):
+            if f"{PREFIX}{block}.values" in self.memory.arrays:
+                values[:, outside] = self._values(block)[rows, inside]
+                marks[:, outside] = self._marks(block)[rows, inside]
+        return values, marks
+
+    def write(self, rows: Rows, position: int, values: Array) -> None:
+        """Set one position. NaN leaves what is there, such as the first of a doubled hour."""
+        held = self._values(position // BLOCK)
+        column = position % BLOCK
+        held[rows, column] = np.where(np.isnan(values), held[rows, column], values)
+
+    def overwrite(self, row: int, first: int, values: Array) -> None:
+        for block, inside, outside in _spans(first, len(values)):
+            self._values(block)[row, inside] = values[outside]
+
+    def mark(self, rows: Rows | int, first: int, count: int, mark: int) -> None:
+        for block, inside, _ in _spans(first, count):
+            self._marks(block)[rows, inside] = mark
+
+    def forget_before(self, position: int) -> None:
+        for key in [key for key in self.memory.arrays if key.startswith(PREFIX)]:
+            if int(key.split(".")[1]) < position // BLOCK:
+                del self.memory.arrays[key], self.memory.fills[key]
+
+    def count(self) -> int:
+        """How many intervals have a value, over all series."""
+        blocks = (held for key, held in self.memory.arrays.items() if key.startswith(PREFIX))
+        return sum(int(np.isfinite(held).sum()) for held in blocks if held.dtype.kind == "f")
+
+    def _values(self, block: int) -> NDArray[Any]:
+        return self.memory.rows(f"{PREFIX}{block}.values", (BLOCK,), np.nan)
+
+    def _marks(self, block: int) -> NDArray[Any]:
+        return self.memory.rows(f"{PREFIX}{block}.marks", (BLOCK,), dtype=np.uint8)
+
+
+def _spans(first: int, count: int) -> Iterator[tuple[int, slice, slice]]:
+    """The blocks that a run of positions touches: each one's number, its share, and where that goes."""
+    for block in range(first // BLOCK, (first + count - 1) // BLOCK + 1):
+        low, high = max(first, block * BLOCK), min(first + count, (block + 1) * BLOCK)
+        yield block, slice(low - block * BLOCK, high - block * BLOCK), slice(low - first, high - first)

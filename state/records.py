@@ -1,0 +1,98 @@
+"""A `Memory` as stored records, and which records have changed since they were last written.
+
+Each series has its own records: `model/<series>`, and `history.<block>/<series>` for each block of its
+history. A record lists its own arrays, so it can be read alone, moved to another group, or lost alone.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+
+import numpy as np
+
+from models.memory import Memory
+from state import codec
+from state.history import PREFIX as HISTORY
+
+MODEL, SHARED = "model", "shared"
+
+
+def series_of(record: str) -> str | None:
+    """The series that a record belongs to, if it belongs to one."""
+    part, _, name = record.partition("/")
+    return name if part == MODEL or part.startswith(HISTORY) else None
+
+
+def memory_records(memory: Memory) -> Iterator[tuple[str, bytes]]:
+    parts: dict[str, list[str]] = defaultdict(list, {MODEL: []})
+    for key in sorted(memory.arrays):
+        parts[key.rpartition(".")[0] if key.startswith(HISTORY) else MODEL].append(key)
+    for part, keys in parts.items():
+        arrays = [memory.arrays[key] for key in keys]
+        layout = codec.encode(
+            [(k, a.dtype.str, a.shape[1:], memory.fills[k]) for k, a in zip(keys, arrays, strict=True)]
+        )
+        head = len(layout).to_bytes(4) + layout
+        for row, name in enumerate(memory.names):
+            yield f"{part}/{name}", b"".join([head, *(array[row : row + 1].tobytes() for array in arrays)])
+    scopes: dict[str, dict[str, object]] = defaultdict(dict)
+    for key, value in sorted(memory.shared.items()):
+        scopes[key.partition(".")[0]][key] = value
+    for scope, values in scopes.items():
+        yield f"{SHARED}/{scope}", codec.encode(values)
+
+
+def memory_from(records: Mapping[str, bytes]) -> Memory:
+    memory = Memory(sorted({name for record in records if (name := series_of(record)) is not None}))
+    rows = {name: row for row, name in enumerate(memory.names)}
+    alike: dict[bytes, list[tuple[int, memoryview]]] = defaultdict(list)
+    for record, data in records.items():
+        if (name := series_of(record)) is not None:
+            end = 4 + int.from_bytes(data[:4])
+            alike[data[4:end]].append((rows[name], memoryview(data)[end:]))
+        elif record.startswith(f"{SHARED}/"):
+            memory.shared |= codec.decode(data)
+    for layout, members in sorted(alike.items(), key=lambda item: -len(item[1])):
+        fields = codec.decode(layout)
+        if not fields:
+            continue
+        packed = np.dtype([(key, dtype, tuple(shape)) for key, dtype, shape, _ in fields])
+        table = np.frombuffer(b"".join(data for _, data in members), packed)
+        for key, dtype, shape, fill in fields:
+            # A series from another group may have learnt an array in another shape. It starts that afresh.
+            if key not in memory.arrays or memory.arrays[key].shape[1:] == tuple(shape):
+                memory.rows(key, tuple(shape), fill, dtype)[[row for row, _ in members]] = table[key]
+    return memory
+
+
+class Written:
+    """What the store holds, by fingerprint, so that a write costs what changed."""
+
+    def __init__(self) -> None:
+        self._prints: dict[str, int | None] = {}
+
+    def open(self, stored: Mapping[str, bytes]) -> tuple[dict[str, bytes], list[str]]:
+        """The content of stored records, and the names of the damaged ones."""
+        content, damaged = {}, []
+        for name, record in stored.items():
+            try:
+                content[name] = codec.unseal(record)
+            except codec.Damaged:
+                damaged.append(name)
+            self._prints[name] = hash(content[name]) if name in content else None
+        return content, damaged
+
+    def add(self, name: str, content: bytes) -> bytes:
+        self._prints[name] = None
+        return codec.seal(content, compress=False)
+
+    def changes(self, records: Iterable[tuple[str, bytes]]) -> dict[str, bytes | None]:
+        """What must be written for the store to hold exactly these records."""
+        before, self._prints = self._prints, {}
+        changed: dict[str, bytes | None] = {}
+        for name, content in records:
+            self._prints[name] = hash(content)
+            if before.get(name) != self._prints[name]:
+                changed[name] = codec.seal(content, compress=not name.startswith(f"{MODEL}/"))
+        return changed | dict.fromkeys(before.keys() - self._prints.keys())

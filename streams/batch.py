@@ -1,0 +1,81 @@
+"""Decoded input that has yet to be routed, and the cutting and joining of its columns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+import numpy as np
+
+from models.past import Flags, Integers
+from streams.events import Action, MeterReads, Readings, Weather
+
+Columns = TypeVar("Columns", Readings, Weather, MeterReads)
+
+
+@dataclass
+class Batch:
+    flows: list[Readings] = field(default_factory=list)
+    loads: list[Readings] = field(default_factory=list)
+    weather: list[Weather] = field(default_factory=list)
+    meters: list[MeterReads] = field(default_factory=list)
+    actions: list[Action] = field(default_factory=list)
+
+    def extend(self, other: Batch) -> None:
+        for name, events in vars(other).items():
+            getattr(self, name).extend(events)
+
+    def __len__(self) -> int:
+        columns: list[Readings | Weather | MeterReads] = [
+            *self.flows,
+            *self.loads,
+            *self.weather,
+            *self.meters,
+        ]
+        return sum(len(event.value) for event in columns) + len(self.actions)
+
+
+def rows_of(event: Columns, which: Flags | Integers | slice) -> Columns:
+    """Some rows of an event."""
+    if isinstance(event, Readings):
+        used, series = np.unique(event.series[which], return_inverse=True)
+        names = [event.names[number] for number in used.tolist()]
+        return Readings(names, series.astype(np.int32), event.time[which], event.value[which])
+    if isinstance(event, Weather):
+        return Weather(
+            event.station, event.variable, event.time[which], event.issued[which], event.value[which]
+        )
+    rows = range(len(event.value))[which] if isinstance(which, slice) else np.arange(len(event.value))[which]
+    return MeterReads(
+        [event.meter[row] for row in rows],
+        *(column[which] for column in (event.is_bill, event.start, event.end, event.value)),
+        {name: [column[row] for row in rows] for name, column in event.attributes.items()},
+    )
+
+
+def joined_readings(parts: list[Readings]) -> Readings:
+    numbers: dict[str, int] = {}
+    series = [
+        np.array([numbers.setdefault(name, len(numbers)) for name in part.names], np.int32)[part.series]
+        for part in parts
+    ]
+    times, values = (
+        np.concatenate([part.time for part in parts]),
+        np.concatenate([part.value for part in parts]),
+    )
+    return Readings(list(numbers), np.concatenate(series), times, values)
+
+
+def joined_meters(parts: list[MeterReads]) -> MeterReads:
+    names = dict.fromkeys(name for part in parts for name in part.attributes)
+    return MeterReads(
+        [meter for part in parts for meter in part.meter],
+        *(
+            np.concatenate([getattr(part, name) for part in parts])
+            for name in ("is_bill", "start", "end", "value")
+        ),
+        {
+            name: [cell for part in parts for cell in part.attributes.get(name) or [None] * len(part.meter)]
+            for name in names
+        },
+    )

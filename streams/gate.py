@@ -1,0 +1,152 @@
+"""The gate: it reads the public topics, refuses what is unusable, and packs the rest by group.
+
+Every worker has a gate, but only one is open at a time, so that the input has a single order and "nothing
+left to read" has a meaning. One gate outruns dozens of engines.
+"""
+
+from __future__ import annotations
+
+import asyncio
+import time
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from typing import Any
+
+from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
+from aiokafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
+from aiokafka.coordinator.protocol import ConsumerProtocolMemberAssignment
+from aiokafka.errors import IllegalStateError, KafkaError
+
+from streams.backlog import Backlog, Partition
+from streams.cluster import GROUP_TIMING, Cluster
+from streams.decode import INPUTS, Decoder, Refusal
+from streams.health import Health
+from streams.machine import Outgoing
+from streams.messages import Reject, identity, outgoing
+from streams.metrics import Metrics
+from streams.packer import Packer
+from streams.publisher import Publisher
+from streams.site import Site
+
+POLL_MS = 200  # how late a tick or the release of a backfill may be
+COMMIT_SECONDS = 1.0  # after a crash, about this much input is read twice
+
+
+class OneTakesAll(RoundRobinPartitionAssignor):
+    """Gives every partition to one member of the consumer group. The others stand by."""
+
+    name = "one-takes-all"
+
+    @classmethod
+    def assign(cls, cluster: Any, members: Mapping[str, Any]) -> dict[str, Any]:
+        chosen = min(members)
+        idle = dict.fromkeys(members, ConsumerProtocolMemberAssignment(cls.version, [], b""))
+        return idle | super().assign(cluster, {chosen: members[chosen]})
+
+
+class Gate(ConsumerRebalanceListener):
+    def __init__(
+        self, site: Site, cluster: Cluster, publisher: Publisher, health: Health, metrics: Metrics
+    ) -> None:
+        self.site, self.cluster, self.publisher = site, cluster, publisher
+        self.health, self.metrics = health, metrics
+        self.topics = {cluster.topic(name): name for name in INPUTS}
+        self.decoders = {name: Decoder(site, name) for name in INPUTS}
+        self.packer = Packer(site, has_meters=False)
+        self.joined = asyncio.Event()
+        self.rewind = False  # read the topics from their beginnings, to rebuild lost state
+        self._start_afresh()
+        self.consumer = AIOKafkaConsumer(
+            **cluster.client_options(),
+            **GROUP_TIMING,
+            group_id=f"{cluster.prefix}-gate",
+            partition_assignment_strategy=[OneTakesAll],
+            auto_offset_reset="earliest",
+            enable_auto_commit=False,
+            fetch_max_wait_ms=cluster.fetch_wait_ms,
+        )
+
+    def _start_afresh(self) -> None:
+        """What was held is dropped: none of it was committed, so it will be read again."""
+        self.backlog = Backlog(min(group.step.seconds for group in self.site.groups.values()))
+        self._committed_at = 0.0
+
+    async def on_partitions_revoked(self, revoked: Iterable[TopicPartition]) -> None:
+        self._start_afresh()
+
+    async def on_partitions_assigned(self, assigned: Iterable[TopicPartition]) -> None:
+        if self.rewind and assigned:
+            await self.consumer.seek_to_beginning(*assigned)
+            self.rewind = False
+        self.joined.set()
+
+    async def run(self) -> None:
+        self.consumer.subscribe(list(self.topics), listener=self)
+        await self.consumer.start()
+        try:
+            while True:
+                with self.health.busy("the gate"):
+                    await self._turn()
+        finally:
+            await self.consumer.stop()
+
+    async def _turn(self) -> None:
+        fetched = await self.consumer.getmany(timeout_ms=POLL_MS)
+        backlog, now = self.backlog, time.time()
+        out: list[Outgoing] = []
+        for where, records in fetched.items():
+            topic = self.topics[where.topic]
+            batch, refusals = self.decoders[topic].decode([record.value for record in records], now)
+            backlog.add(Partition(topic, where.partition), batch, records[-1].offset + 1, now)
+            out += self._rejects(refusals, where, records)
+            self.metrics.rows.labels(topic).inc(len(batch))
+        behind = await self._behind()
+        if behind is None or backlog is not self.backlog:
+            self.metrics.input_lag.set(0)
+            await self.publisher.send(out)
+            return
+        released = backlog.release(behind, now)
+        caught_up = not behind and not backlog.fetches
+        if released:
+            out += self.packer.pack(released, now, caught_up)
+        out += self.packer.ticks(now, caught_up)
+        await self.publisher.send(out)
+        if backlog is self.backlog:
+            await self._steer(backlog, now)
+
+    async def _behind(self) -> set[Partition] | None:
+        """The partitions with more to read, or None if this gate is not the open one."""
+        lags = {}
+        try:
+            for where in self.consumer.assignment():
+                end = self.consumer.highwater(where)
+                lag = 1 if end is None else end - await self.consumer.position(where)
+                lags[Partition(self.topics[where.topic], where.partition)] = max(lag, 0)
+        except (IllegalStateError, AssertionError):  # a rebalance took the partitions meanwhile
+            return None
+        self.metrics.input_lag.set(sum(lags.values()))
+        return {partition for partition, lag in lags.items() if lag} if lags else None
+
+    async def _steer(self, backlog: Backlog, now: float) -> None:
+        """Pause the partitions that are too far ahead, and commit what has gone on."""
+        with suppress(KafkaError):  # a rebalance or an outage: whoever reads on starts from the last commit
+            ahead = {self._kafka(partition) for partition in backlog.ahead}
+            self.consumer.resume(*self.consumer.paused() - ahead)
+            self.consumer.pause(*ahead)
+            if backlog.released_to and now - self._committed_at >= COMMIT_SECONDS:
+                await self.consumer.commit({self._kafka(p): at for p, at in backlog.released_to.items()})
+                backlog.released_to.clear()
+                self._committed_at = now
+
+    def _kafka(self, partition: Partition) -> TopicPartition:
+        return TopicPartition(self.cluster.topic(partition.topic), partition.number)
+
+    def _rejects(
+        self, refusals: list[Refusal], where: TopicPartition, records: list[Any]
+    ) -> Iterable[Outgoing]:
+        for refusal in refusals:
+            offset = records[refusal.message].offset
+            self.metrics.rejects.labels(refusal.code).inc()
+            mark = identity(*where, offset, refusal.reason, refusal.payload)
+            reject = Reject(refusal.reason, refusal.code, refusal.payload, *where, offset, id=mark)
+            yield outgoing("rejects", where.topic, reject)

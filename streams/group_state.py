@@ -1,0 +1,82 @@
+"""All that a group's engine remembers, and the records that it is stored as."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+from msgspec import Struct
+
+from models.memory import Memory
+from state import codec
+from state.records import memory_from, memory_records
+from streams.durations import DAY
+from streams.incidents import Ledger
+from streams.intake import Clock, Held
+from streams.samples import Samples, joined
+from streams.weather import Track
+
+WEATHER_BLOCK = 64 * DAY  # of one variable to a record
+
+
+class Progress(Struct):
+    now: float = 0.0  # the gate's wall clock in the newest packet
+    period: int | None = None  # the one that is open
+    planned: int | None = None  # the one that the current plan starts with
+    lesson: int | None = None  # the one at whose start the experts have yet to learn
+    filled: int = 0  # gaps in history that late readings have filled, and that nothing has learnt from
+    published: int = 0  # the newest origin
+    owed: bool = False  # the newest forecast was held back as stale
+    live: bool = False  # the last new reading was a recent one, so silence means an outage
+    newest: int = 0  # that reading's time
+
+
+@dataclass
+class GroupState:
+    progress: Progress = field(default_factory=Progress)
+    clock: Clock = field(default_factory=Clock)
+    sources: Memory = field(default_factory=Memory)
+    samples: Held = field(default_factory=Held)
+    weather: dict[tuple[str, str], Track] = field(default_factory=dict)
+    memory: Memory = field(default_factory=Memory)  # by series: history, and all that is learnt
+    ledger: Ledger = field(default_factory=Ledger)
+
+    def records(self) -> Iterator[tuple[str, bytes]]:
+        # The clock is the one record that every series depends on, so it is stored twice.
+        yield from dict.fromkeys(("clock", "clock-copy"), codec.encode((self.progress, self.clock))).items()
+        yield "sources", codec.encode(self.sources)
+        yield "alerts", codec.encode(self.ledger)
+        for part, held in vars(self.samples).items():
+            for start, parts in held.items():
+                yield f"{part}/{start}", codec.encode(joined(parts))
+        for (station, variable), track in self.weather.items():
+            rows = track.rows()
+            blocks = rows.time // WEATHER_BLOCK
+            for low, high in pairwise([*np.unique(blocks, return_index=True)[1].tolist(), len(blocks)]):
+                content = station, variable, rows.take(slice(low, high))
+                yield f"weather/{blocks[low]}/{station}/{variable}", codec.encode(content)
+        yield from memory_records(self.memory)
+
+    @classmethod
+    def of(cls, records: Mapping[str, bytes]) -> GroupState:
+        """Any record may be absent: the group then goes on without what it held."""
+        state = cls(memory=memory_from(records))
+        if clock := records.get("clock") or records.get("clock-copy"):
+            state.progress, state.clock = codec.decode(clock, tuple[Progress, Clock])
+        if "sources" in records:
+            state.sources = Memory(**codec.decode(records["sources"]))
+        if "alerts" in records:
+            state.ledger = codec.decode(records["alerts"], Ledger)
+        weather: dict[tuple[str, str], list[Samples]] = defaultdict(list)
+        for name, content in records.items():
+            part, _, rest = name.partition("/")
+            if part in vars(state.samples) and "sources" in records:  # they name their sources by number
+                getattr(state.samples, part)[int(rest)] = [Samples(*codec.decode(content))]
+            elif part == "weather":
+                station, variable, rows = codec.decode(content)
+                weather[station, variable].append(Samples(*rows))
+        state.weather = {key: Track(joined(parts)) for key, parts in weather.items()}
+        return state

@@ -1,0 +1,35 @@
+"""Which experts and which reconciler serve a group."""
+
+from __future__ import annotations
+
+from models.experts import EXPERTS
+from models.panel import serving
+from models.past import Rhythm
+from models.reconcile import METHODS
+from streams.errors import Unusable, suggestion
+from streams.site import Group, Site
+
+DEFAULT_RECONCILER = "mint"  # the most accurate on both measured grids; see docs/accuracy.md
+
+
+def lineup(
+    site: Site, group: Group, rhythm: Rhythm, model: str | None, method: str | None
+) -> tuple[list[str], str]:
+    """A flag's `model` or `method` comes first, then the site file's, then the default."""
+    check_names(site, model, method)
+    if model and not EXPERTS[model].suits(rhythm):
+        raise Unusable(f"the {model} model cannot run at a step of {group.step}")
+    named = [model] if model else [name for name in site.file.models.experts if EXPERTS[name].suits(rhythm)]
+    return named or serving(rhythm, group.kind) or [
+        "profile"
+    ], method or site.file.models.reconcile or DEFAULT_RECONCILER
+
+
+def check_names(site: Site, model: str | None = None, method: str | None = None) -> None:
+    models = site.file.models
+    for name in filter(None, (model, *models.experts)):
+        if name not in EXPERTS:
+            raise Unusable(f"unknown model '{name}'{suggestion(name, EXPERTS)}")
+    for name in filter(None, (method, models.reconcile)):
+        if name not in METHODS:
+            raise Unusable(f"unknown reconciliation '{name}'{suggestion(name, METHODS)}")

@@ -1,0 +1,94 @@
+"""A group's engine, made durable.
+
+Most packets are only appended to a **journal**, so a write costs what arrived. About once a period the
+records that have changed are written instead, and the journal is dropped. To open the state is to read
+the records and apply the journal again, which gives the same engine because the engine is pure.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Collection, Iterable, Mapping
+
+from state import codec
+from state.records import Written, series_of
+from streams import site_edits
+from streams.engine import Choices, Engine
+from streams.events import Packet
+from streams.group_state import GroupState
+from streams.machine import Change
+from streams.outputs import Output, Trouble
+from streams.publishing import published
+from streams.site import Group, Site
+from streams.views import Viewer, series_views
+
+JOURNAL = "journal/"
+LONGEST_JOURNAL = 1000, 32_000_000  # entries and bytes: applied again within seconds
+
+
+class SeriesMachine:
+    def __init__(self, site: Site, group: Group, replay: bool) -> None:
+        self.site, self.group, self.choices = site, group, Choices(replay=replay)
+        self.engine: Engine | None = None
+        self._written = Written()
+        self._entries = self._bytes = 0
+        self._saved_period: int | None = None
+
+    def needs(self, packets: list[Packet]) -> list[str] | None:
+        return [] if self.engine else None
+
+    def open(self, records: Mapping[str, bytes]) -> tuple[Engine, list[Output]]:
+        content, damaged = self._written.open(records)
+        engine = self.adopt(content, damaged)
+        for name in sorted(name for name in content if name.startswith(JOURNAL)):
+            for packet in codec.decode(content[name], list[Packet]):
+                deque(engine.step(packet), maxlen=0)
+        self._viewer.note_alerts()
+        return engine, list(map(self._damage, damaged))
+
+    def adopt(self, content: Mapping[str, bytes], damaged: Collection[str] = ()) -> Engine:
+        self.engine = Engine(self.site, self.group, self.choices, GroupState.of(content))
+        self._viewer = Viewer(self.engine)
+        site_edits.adapt(self.engine, damaged)
+        return self.engine
+
+    def edited(self, engine: Engine, gone: Collection[str] = ()) -> Change:
+        """What to store after the engine was changed by hand, and lost the series that are `gone`."""
+        change = Change(self._snapshot(engine))
+        self._publish(engine, engine.alerts(), change)
+        change.views = self._viewer.views([]) | dict.fromkeys(
+            view for name in gone for view in series_views(name)
+        )
+        return change
+
+    def step(self, packets: list[Packet], records: Mapping[str, bytes]) -> Change:
+        opening = self.engine is None
+        engine, troubles = self.open(records) if self.engine is None else (self.engine, [])
+        change = Change()
+        for outputs in (troubles, *map(engine.step, packets)):
+            self._publish(engine, outputs, change)
+        entry, progress = codec.encode(packets), engine.progress
+        self._entries, self._bytes = self._entries + 1, self._bytes + len(entry)
+        # The period's records wait for its lesson, so that the period's first forecast waits for neither.
+        turned = progress.period != self._saved_period and progress.lesson is None
+        if opening or turned or self._entries > LONGEST_JOURNAL[0] or self._bytes > LONGEST_JOURNAL[1]:
+            change.records = self._snapshot(engine)
+        else:
+            name = f"{JOURNAL}{self._entries:06}"
+            change.records[name] = self._written.add(name, entry)
+        change.views = self._viewer.views(change.outbox)
+        return change
+
+    def _snapshot(self, engine: Engine) -> dict[str, bytes | None]:
+        self._entries, self._bytes, self._saved_period = 0, 0, engine.progress.period
+        return self._written.changes(engine.state.records())
+
+    def _publish(self, engine: Engine, outputs: Iterable[Output], change: Change) -> None:
+        for output in outputs:
+            change.outbox += published(output, engine.grid, engine.state.clock.open or 0)
+
+    def _damage(self, record: str) -> Trouble:
+        owner = series_of(record) or f"group {self.group.name}"
+        return Trouble(
+            "damaged-state", f"the stored record '{record}' is damaged; {owner} goes on without it", owner
+        )

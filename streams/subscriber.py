@@ -1,0 +1,29 @@
+"""Reading an output topic without joining a consumer group."""
+
+from __future__ import annotations
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from aiokafka import AIOKafkaConsumer
+
+from streams.cluster import Cluster
+
+
+@asynccontextmanager
+async def subscribe(cluster: Cluster, name: str, last: int | None = None) -> AsyncIterator[AIOKafkaConsumer]:
+    """Start `last` messages back in each partition, or else at the oldest."""
+    await cluster.ensure_topics([name])
+    options = {"auto_offset_reset": "earliest", "fetch_max_wait_ms": cluster.fetch_wait_ms}
+    async with cluster.connected(
+        AIOKafkaConsumer(cluster.topic(name), **cluster.client_options(), **options)
+    ) as consumer:
+        if last is not None:
+            # The ends come from a fetch, since the embedded broker answers `end_offsets` wrongly.
+            while not (ours := consumer.assignment()) or any(
+                consumer.highwater(each) is None for each in ours
+            ):
+                await consumer.getmany(timeout_ms=100)
+            for where, oldest in (await consumer.beginning_offsets(list(ours))).items():
+                consumer.seek(where, max(consumer.highwater(where) - last, oldest))
+        yield consumer

@@ -1,0 +1,64 @@
+"""An alert in one sentence."""
+
+from __future__ import annotations
+
+from datetime import datetime
+from typing import TYPE_CHECKING
+from zoneinfo import ZoneInfo
+
+if TYPE_CHECKING:
+    from streams.incidents import Incident
+
+WHOLE_FEED = "*"  # begins the `series` of an alert about all of a group's series
+
+SENTENCES = {
+    "burst": "Possible burst in {series}: {size} above the forecast since {since}{volume}",
+    "leak": "Possible leak in {series}: its night flow has crept up by {size} since {since}{volume}",
+    "drop": "{series} has been {size} below the forecast since {since}{volume}",
+    "surge": "{series} has been {size} above the forecast since {since}{volume}",
+    "over-capacity": "{series} is forecast to pass its capacity from {since}, by up to {size}",
+    "flatline": "The sensor of {series} looks stuck: it has read about {value} since {since}",
+    "no-data": "No readings from {series} since {since}",
+    "bad-value": "The sensor of {series} has sent impossible values since {since}, the last {value}",
+}
+ENDINGS = {
+    "ended": "it has ended",
+    "new-normal": "it has lasted, and now counts as normal",
+    "false": "an operator marked it false",
+    "intended": "an operator marked it intended",
+    "silenced": "it is silenced for planned work",
+    "sensor": "the sensor is at fault",
+}
+# Flow units that we know, as (the unit of volume, the volume of one unit for one hour). Others get "·h".
+VOLUMES = {
+    "l/s": ("m³", 3.6), "l/min": ("m³", 0.06), "l/h": ("L", 1), "m3/s": ("m³", 3600), "m3/h": ("m³", 1),
+    "m3/d": ("m³", 1 / 24), "ml/d": ("ML", 1 / 24), "mgd": ("MG", 1 / 24), "gpm": ("gal", 60),
+    "kw": ("kWh", 1), "mw": ("MWh", 1), "gw": ("GWh", 1),
+}  # fmt: skip
+
+
+def summary(incident: Incident, zone: ZoneInfo) -> str:
+    since = datetime.fromtimestamp(incident.started, zone)
+    volume = f", {as_volume(abs(incident.volume), incident.unit)} in all" if incident.volume else ""
+    whole = incident.series.startswith(WHOLE_FEED) and incident.kind == "no-data"
+    sentence = SENTENCES[incident.kind].format(
+        series="the whole feed" if whole else incident.series,
+        size=_amount(abs(incident.size), incident.unit),
+        value=_amount(incident.size, incident.unit),
+        since=f"{since:%H:%M} on {since.day} {since:%b %Y}",
+        volume=volume,
+    )
+    return f"{sentence}; {ENDINGS[incident.outcome]}." if incident.outcome else f"{sentence}."
+
+
+def as_volume(value_hours: float, unit: str) -> str:
+    """
+    >>> as_volume(10, "L/s")
+    '36 m³'
+    """
+    name, factor = VOLUMES.get(unit.lower().replace("³", "3"), (f"{unit or 'unit'}·h", 1))
+    return _amount(value_hours * factor, name)
+
+
+def _amount(value: float, unit: str) -> str:
+    return f"{value:,.0f} {unit}".strip() if 100 <= abs(value) < 1e12 else f"{value:.3g} {unit}".strip()

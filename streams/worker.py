@@ -1,0 +1,99 @@
+"""A worker: the gate, the agents and alert delivery, run together until told to stop or unable to go on."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+
+from aiokafka.errors import KafkaError
+
+from state.store import Store, StoreError
+from streams import regroup
+from streams.agents import Agents
+from streams.cluster import Cluster
+from streams.delivery import deliveries
+from streams.errors import Unusable
+from streams.gate import Gate
+from streams.health import Health, Stalled
+from streams.lane import Services
+from streams.meters import routing as meters
+from streams.metrics import Metrics
+from streams.publisher import Publisher
+from streams.site import Site
+
+log = logging.getLogger(__name__)
+
+DRAIN_SECONDS = 5.0  # leaves time, of the ten that service managers allow, to stop embedded servers too
+PROBE_SECONDS = 3.0
+
+
+@asynccontextmanager
+async def opened_store(cluster: Cluster) -> AsyncIterator[Store]:
+    try:
+        store = await Store.open(cluster.redis, cluster.prefix)
+    except StoreError as error:
+        raise Unusable(str(error)) from None
+    try:
+        yield store
+    finally:
+        await store.close()
+
+
+@asynccontextmanager
+async def connected(site: Site, cluster: Cluster) -> AsyncIterator[Services]:
+    """Reach both servers and make the topics, or say in one message why not."""
+    await cluster.ensure_topics()
+    async with opened_store(cluster) as store, cluster.producer() as producer:
+        await regroup.move_series(site, store)
+        yield Services(store, Publisher(cluster, producer), Health(), Metrics())
+
+
+async def work(
+    site: Site,
+    cluster: Cluster,
+    services: Services,
+    stop: asyncio.Event,
+    replay: bool = False,
+    rewind: bool = False,
+) -> None:
+    """Returns once `stop` is set and the steps under way are stored. Raises if a part fails or stalls."""
+    gate = Gate(site, cluster, services.publisher, services.health, services.metrics)
+    gate.rewind = rewind
+    gate.packer.has_meters = await _has_meters(site, services.store)
+    agents = Agents(site, cluster, services, replay)
+    jobs = [gate.run(), agents.run(), services.health.watch(), _probe(cluster, services, gate, agents)]
+    tasks = [asyncio.create_task(job) for job in (*jobs, *deliveries(site, cluster, services), stop.wait())]
+    try:
+        finished, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        for task in finished:
+            task.result()
+    finally:
+        services.health.ready = False
+        for task in tasks:
+            task.cancel()
+        await asyncio.wait([*tasks, asyncio.create_task(agents.drain())], timeout=DRAIN_SECONDS)
+
+
+async def _has_meters(site: Site, store: Store) -> bool:
+    return not set(meters.groups(site)).isdisjoint(await store.groups())
+
+
+async def _probe(cluster: Cluster, services: Services, gate: Gate, agents: Agents) -> None:
+    """Declare the worker ready, and then notice a broker that has gone, or has come back without our topics."""
+    with services.health.busy("joining the consumer groups"):
+        await gate.joined.wait()
+        await agents.joined.wait()
+    services.health.ready = True
+    log.info("Consuming from %s", cluster.kafka)
+    while True:
+        services.health.expect("the broker", PROBE_SECONDS)
+        await asyncio.sleep(PROBE_SECONDS)
+        metadata = None
+        while metadata is None:
+            with suppress(KafkaError, OSError):
+                metadata = await services.publisher.producer.client.fetch_all_metadata()
+            await asyncio.sleep(0 if metadata else 1)
+        if cluster.topic("packed") not in metadata.topics():
+            raise Stalled("the broker has lost our topics; start the worker again, and it will make them")
