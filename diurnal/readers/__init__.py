@@ -21,7 +21,6 @@ from diurnal.readers.numbers import readings as read_numbers
 from diurnal.readers.table import File, Table, listed, matches
 from diurnal.readers.unpacking import unpack
 from diurnal.readers.vocabulary import split_unit
-from streams.events import Readings
 from streams.site import Site, time_zone
 from streams.site_file import SourceTable
 
@@ -45,8 +44,7 @@ def read_inputs(
         source = site.file.source.of(topic)
         found = (table for item in items for table in tables(item, source, topic, inputs.notes))
         for file in read_into(inputs, topic, found, site):
-            if topic in ("flows", "loads"):
-                _check_defaults(file, getattr(inputs, topic), site)
+            _check_defaults(file, site)
     return inputs
 
 
@@ -111,11 +109,10 @@ def _as_saved(item: Given, source: SourceTable, topic: str | None, notes: list[s
         yield table.without(*(heading for heading, names in spellings.items() if names & ignored))
 
 
-def _check_defaults(file: File, readings: Readings, site: Site) -> None:
+def _check_defaults(file: File, site: Site) -> None:
     """The engine shifts stamps and turns volumes into rates, but only if the site file tells it to."""
     for setting, value in file.defaults.items():
-        names = file.units or readings.names
-        if unset := [name for name in names if getattr(site.series(name), setting) != value]:
+        if unset := [name for name in file.names if getattr(site.series(name), setting) != value]:
             file.note(
                 f'its layout calls for {setting} = "{value}", which the site file lacks for {listed(unset)}'
             )

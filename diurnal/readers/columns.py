@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from dataclasses import replace
 from zoneinfo import ZoneInfo
 
@@ -102,6 +103,12 @@ def named(table: Table, heading: str) -> tuple[Table, np.ndarray, list[str]]:
         table = table.where(~nameless)
     codes, names = table.names(heading)
     table.file.check_names(names)
+    spellings: dict[str, str] = {}
+    for name in names:
+        plain = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+        if (first := spellings.setdefault(plain, name)) != name:
+            table.file.note(f"names that differ only in spelling are kept apart: {listed([first, name])}")
+            break
     return table, codes, names
 
 

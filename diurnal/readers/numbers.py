@@ -30,8 +30,6 @@ def numbers(table: Table, headings: Iterable[str]) -> dict[str, np.ndarray]:
     columns = {heading: _Column(table, heading) for heading in headings}
     columns = {heading: column for heading, column in columns.items() if column.is_numeric()}
     marks = set().union(*(column.marks for column in columns.values()))
-    if marks == {"comma"}:
-        table.file.found["decimal"] = "comma"
     return {heading: column.values(marks) for heading, column in columns.items()}
 
 
@@ -90,12 +88,13 @@ class _Column:
         return np.where(np.isfinite(values), values, np.nan)[self.codes]
 
     def _mark(self, file_marks: set[str], either: np.ndarray) -> str:
+        """What `1.234` means here: as the column's other cells show, or the file's, or as it is set."""
         file = self.table.file
-        if file.settings.decimal:
-            return file.settings.decimal
         for marks in (self.marks, file_marks):
             if len(marks) == 1:
                 return min(marks)
+        if file.settings.decimal:
+            return file.settings.decimal
         if self.table.point_is_decimal and not file_marks and not matches(self.cells, ".*,.*").any():
             return "point"
         example = self.table.first(self.heading, either[self.codes])

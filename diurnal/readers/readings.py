@@ -124,7 +124,8 @@ def _known(file: File, names: list[str], codes: np.ndarray, time: np.ndarray, va
     if not known.any():
         raise file.refusal("no row has both a time and a value that counts")
     series, present = pd.factorize(codes[known])
-    return Readings([names[code] for code in present], series, time[known].astype(np.int64), value[known])
+    file.names = [names[code] for code in present]
+    return Readings(file.names, series, time[known].astype(np.int64), value[known])
 
 
 def _differing(readings: Readings) -> int:

@@ -40,8 +40,10 @@ EXCEL_EPOCH = (date(1899, 12, 30) - EPOCH).days
 FIRST_EPOCH = 10**8  # 1973: smaller counts are not seconds
 COMPACT = {4: "%Y", 6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 
-_SPLIT = r"(?s)^(?P<date>.*?)(?:(?:[\s,_]+|t)(?P<clock>\d\d?(?::\d\d|\.\d\d\b|\s?[ap]\.?m|\d{3,5}z?$).*))?$"
-_ORDERED = re.compile(r"(\d\d?)([-/. ])(\d\d?)\2(\d{4}|\d\d)\.?")
+_SPLIT = (  # the date, and after it a time of day such as 6:30, 6.30, 6 pm or 063000
+    r"(?s)^(?P<date>.*?)(?:(?:[\s,_]+|t)(?P<clock>\d\d?(?::\d\d|\.\d\d\b|\s?[ap]\.?m|\d{4}).*))?$"
+)
+_ORDERED = re.compile(r"(\d\d?)([-/. ]|\. )(\d\d?)\2(\d{4}|\d\d)\.?")
 _DATES = [
     re.compile(pattern)
     for pattern in (
@@ -161,7 +163,7 @@ def _day_first(table: Table, heading: str, dates: list[str], date_of: np.ndarray
         return order == "day-first"
     if stated:
         return bool(stated[1])
-    if all(match[2] == "." for match in ordered):
+    if all("." in match[2] for match in ordered):
         file.note(f"dates such as '{ordered[0][0]}' were read day first; if they are not, set `date_order`")
     elif (differ := np.abs(april - march) > 0).any():
         cause = f"{table.first(heading, differ[date_of])} may have the day or the month first"

@@ -17,6 +17,7 @@ from streams.limits import LONGEST_NAME, MOST_CELLS, MOST_COLUMNS, MOST_SERIES
 from streams.site_file import SourceTable
 
 MOST_LISTED = 5  # examples in a message: enough to recognise, few enough to read
+CONTROLS = dict.fromkeys([*range(0x20), *range(0x7F, 0xA0)], " ")
 
 
 class Unsettled(Unusable):
@@ -38,6 +39,7 @@ class File:
     standard: str | None = None  # the published format that the file follows
     found: dict[str, Any] = field(default_factory=dict)  # source settings that it showed by itself
     defaults: dict[str, str] = field(default_factory=dict)  # series settings that its standard implies
+    names: list[str] = field(default_factory=list)  # of its series
     units: dict[str, str] = field(default_factory=dict)  # by series or meter
 
     @property
@@ -124,7 +126,7 @@ def filled(cells: pa.Array) -> np.ndarray:
 
 def tidy(name: str) -> str:
     """One spelling for names that look the same: accents composed, spaces plain."""
-    return " ".join(unicodedata.normalize("NFC", name).split())
+    return " ".join(unicodedata.normalize("NFC", name).translate(CONTROLS).split())
 
 
 def quoted(text: str) -> str:

@@ -1,0 +1,85 @@
+"""What one series' readings show: their step, their gaps and their suspect values."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from diurnal.readers.table import counted
+from streams.durations import DAY, HOUR, MINUTE, MONTH, Duration
+from streams.events import Readings
+
+STEPS = [Duration(text) for text in ("5min", "15min", "30min", "1h", "2h", "3h", "6h", "12h", "1d", "7d")]
+MONTHS = [Duration(text) for text in ("1mo", "2mo", "3mo", "6mo", "1y")]
+REGULAR = 0.8  # the share of readings at the usual spacing, for a source that keeps time
+SAMPLES_A_STEP = 2.5  # for one that does not, so that hardly an interval is left empty
+GAP = 1.5  # steps: longer than any month or changed day, shorter than one reading missed
+SPIKE = 3  # times the range of the middle 98% of the values, beyond its ends
+STUCK = 24  # readings in a row: a moving flow does not repeat a value so often
+PLACEHOLDERS = (-9999, -999, -999.9, -99999, 9999, 99999, 32767, -32768, 65535)
+FEWEST_OF_A_TOTALISER = 48  # a shorter series may only rise by chance
+
+
+@dataclass(frozen=True)
+class Profile:
+    name: str
+    count: int
+    first: int
+    last: int
+    step: Duration
+    gaps: np.ndarray  # each one's length in seconds
+    is_totaliser: bool
+    suspect: list[str]
+
+
+def profiles(readings: Readings, may_be_negative: bool) -> list[Profile]:
+    order = np.argsort(readings.series, kind="stable")
+    each = np.split(order, np.cumsum(np.bincount(readings.series))[:-1])
+    return [
+        _profile(name, readings.time[rows], readings.value[rows], may_be_negative)
+        for name, rows in zip(readings.names, each, strict=True)
+    ]
+
+
+def step_of(pauses: np.ndarray) -> Duration:
+    """The step to forecast at, from the seconds between readings."""
+    if not len(pauses):
+        return Duration("1h")
+    usual = int(np.quantile(pauses, 0.5, method="lower"))
+    if usual > 0.9 * MONTH:
+        return min(MONTHS, key=lambda step: abs(step.seconds - usual))
+    if usual >= DAY - HOUR:
+        return Duration(f"{round(usual / DAY)}d")
+    regular = np.mean(np.abs(pauses - usual) <= 0.1 * usual) >= REGULAR
+    if regular and usual >= STEPS[0].seconds and not usual % MINUTE and not DAY % usual:
+        return Duration(f"{usual}s")
+    return next(step for step in STEPS if step.seconds >= usual * (0.9 if regular else SAMPLES_A_STEP))
+
+
+def _profile(name: str, time: np.ndarray, value: np.ndarray, may_be_negative: bool) -> Profile:
+    pauses = np.diff(np.unique(time))
+    step = step_of(pauses)
+    changes = np.diff(value)
+    rises, falls = (changes > 0).sum(), (changes < 0).sum()
+    is_totaliser = rises >= FEWEST_OF_A_TOTALISER and falls <= rises / 100  # it may roll over or be reset
+    gaps = pauses[pauses > GAP * step.seconds] - step.seconds
+    suspect = [] if is_totaliser else _suspect(value, may_be_negative)
+    return Profile(name, len(time), int(time[0]), int(time[-1]), step, gaps, bool(is_totaliser), suspect)
+
+
+def _suspect(value: np.ndarray, may_be_negative: bool) -> list[str]:
+    found = []
+    low, high = np.quantile(value[~np.isin(value, PLACEHOLDERS)].tolist() or value, [0.01, 0.99])
+    far = (value > high + SPIKE * (high - low)) | (value < low - SPIKE * (high - low))
+    placeholder = far & np.isin(value, PLACEHOLDERS)
+    for code, count in zip(*np.unique(value[placeholder], return_counts=True), strict=True):
+        found.append(f"{count:,} of {code:g} (for `no_value`?)")
+    if spikes := (far & ~placeholder).sum():
+        found.append(counted(spikes, "spike"))
+    if not may_be_negative and (negative := ((value < 0) & ~placeholder).sum()):
+        found.append(f"{negative:,} negative")
+    runs = np.diff(np.flatnonzero(np.r_[True, np.diff(value) != 0, True]))
+    if runs.max() >= STUCK:
+        found.append(f"one value {runs.max():,} times running")
+    return found
