@@ -1,12 +1,15 @@
 """The experts, by the name that `--model` and the site file use. A new one is a file and a line here."""
 
 from models.expert import Expert
-from models.experts import naive, profile, weight_factor
+from models.experts import anomaly, lag_ridge, lag_trees, naive, profile, weight_factor
 
 EXPERTS: dict[str, Expert] = {
     "naive": naive.EXPERT,
     "profile": profile.EXPERT,
     "weight-factor": weight_factor.EXPERT,
+    "lag-ridge": lag_ridge.EXPERT,
+    "lag-trees": lag_trees.EXPERT,
+    "anomaly": anomaly.EXPERT,
 }
 
 FALLBACK = "profile"  # stands in wherever the others have no opinion

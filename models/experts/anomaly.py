@@ -17,13 +17,13 @@ from models.methods.lags import asinh_unit, usable_drivers
 from models.past import Array, Past
 
 SEASON_WIDTH = 0.1  # of a year: the standard deviation of the weights around this time of year
-ANY_SEASON = 0.05  # the weight of the opposite season, which steadies a short history
-PENALTY = 4.0  # in periods of data
+ANY_SEASON = 0.03  # the weight of the opposite season, which steadies a short history
+PENALTY = 3.0  # in periods of data
 OWN_YEARS = (0.25, 1.0, 5.0)  # spans of the series' mean departure: the season, the year, the long swing
 DRIVER_YEARS = 0.5  # the span of a driver's mean departure, as of a climate index
 FARTHEST_YEARS = 2  # beyond that the last year of the forecast repeats
 FEWEST_SAMPLES = 6  # beyond the first year, which has no departures
-CLIP = 3.0  # standard deviations; a feature beyond them has never been seen to act
+CLIP = 5.0  # standard deviations; a feature beyond them has never been seen to act
 
 
 def forecast(past: Past, memory: Memory) -> Array:

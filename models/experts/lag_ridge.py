@@ -1,0 +1,91 @@
+"""A ridge regression of each daily series' next change on its lags, the calendar and the weather.
+
+It minimises absolute error, by reweighting, and leave-one-out error picks the penalty. A feature is held
+within the range it was fitted on, so a record storm or heatwave does not run away with the forecast.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from models import gaps
+from models.expert import Expert, refit_due
+from models.memory import Memory
+from models.methods.lags import FIRST_DAYS, Design, Lags, lags_for, usable_drivers
+from models.past import Array, Past
+
+PENALTIES = np.array([3.0, 10, 30, 100, 300, 1000])  # in days of data; young series need the larger ones
+REWEIGHTINGS = 2  # more change the error by under half a percent
+SMALL_ERROR = 0.3  # of the mean error; smaller ones gain no more weight
+TAIL = 0.003  # the share of days beyond each end of a feature's range
+REFIT_DAYS = (7, 120)  # the least and most between refits
+REFIT_GROWTH = 0.03  # between those, refit when the history has grown by this share
+
+
+def learn(past: Past, memory: Memory) -> None:
+    every = int(np.clip(REFIT_GROWTH * memory.get("fitted_at", 0), *REFIT_DAYS))
+    if not refit_due(past, memory, FIRST_DAYS, every):
+        return
+    deep = past.deeper()
+    drivers = usable_drivers(deep)
+    memory.put("drivers", drivers)
+    for row in range(len(deep.values)):
+        design, change, matter = Lags(deep, drivers, slice(row, row + 1)).samples()
+        features = _features(design)[0]
+        enough = len(change) >= FIRST_DAYS / 2
+        _model(memory, features.shape[1])[row] = _fit(features, change, matter) if enough else np.nan
+
+
+def forecast(past: Past, memory: Memory) -> Array:
+    if (drivers := memory.get("drivers")) is None:
+        return np.full(past.shape, np.nan)
+
+    def step(design: Design) -> Array:
+        features = _features(design)[:, 0]
+        low, high, usual, coefficients = _model(memory, features.shape[1]).swapaxes(0, 1)
+        return (np.minimum(np.maximum(gaps.zeroed(features, usual), low), high) * coefficients).sum(axis=1)
+
+    return lags_for(past, drivers).roll(step)
+
+
+def _features(design: Design) -> Array:
+    return np.concatenate([design.plain, design.crossed, np.ones((*design.plain.shape[:2], 1))], axis=-1)
+
+
+def _model(memory: Memory, features: int) -> Array:
+    """`(series, 4, feature)`: each feature's least, greatest and usual value, and its coefficient."""
+    return memory.rows("model", (4, features), np.nan)
+
+
+def _fit(features: Array, change: Array, matter: Array) -> Array:
+    usual = gaps.zeroed(gaps.mean(features, axis=0))
+    features = gaps.zeroed(features, usual)
+    low, high = np.quantile(features, [TAIL, 1 - TAIL], axis=0)
+    features = np.clip(features, low, high)
+    centre = np.append(features[:, :-1].mean(axis=0), 0.0)  # the last is the intercept
+    scale = np.maximum(np.sqrt(((features - centre) ** 2).mean(axis=0)), 1e-6)
+    x = (features - centre) / scale
+    coefficients, errors = _ridge(x, change, matter, matter)
+    for _ in range(REWEIGHTINGS):
+        weights = matter / np.maximum(errors, SMALL_ERROR * errors.mean() + 1e-12)
+        coefficients, errors = _ridge(x, change, weights, matter)
+    coefficients = coefficients / scale
+    coefficients[-1] -= coefficients @ centre
+    return np.array([low, high, usual, coefficients])
+
+
+def _ridge(x: Array, y: Array, weights: Array, matter: Array) -> tuple[Array, Array]:
+    """The coefficients under the best penalty, and the sizes of their leave-one-out errors."""
+    root = np.sqrt(weights / weights.mean())[:, None]
+    weighted = root * x
+    strengths, directions = np.linalg.eigh(weighted.T @ weighted)
+    turned, damping = weighted @ directions, 1 / (strengths[:, None] + PENALTIES)
+    solutions = damping * (turned.T @ (root * y[:, None]))
+    errors = np.abs(y[:, None] - turned @ solutions / root) / np.maximum(1 - turned**2 @ damping, 1e-6)
+    best = (matter @ errors).argmin()
+    return directions @ solutions[:, best], errors[:, best]
+
+
+EXPERT = Expert(
+    forecast, learn, suits=lambda rhythm: rhythm.days == rhythm.slots == 1, serves=lambda rhythm, kind: True
+)

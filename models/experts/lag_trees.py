@@ -1,0 +1,103 @@
+"""Boosted trees on the next change of a group's daily series, pooled, from the features of `lag-ridge`.
+
+Each series' changes are measured against its own usual change, so that calm and lively ones can share
+trees. That and its persistence are features too, and so a series that joins needs no refit.
+"""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from models import gaps
+from models.expert import Expert, refit_due
+from models.memory import Memory
+from models.methods.lags import FIRST_DAYS, Design, Lags, lags_for, usable_drivers
+from models.past import Array, Past
+
+if TYPE_CHECKING:
+    from lightgbm import Booster
+
+SETTINGS = {
+    "objective": "fair",  # absolute error, rounded at zero: more accurate here than l1, and quicker
+    "fair_c": 1.0,
+    "learning_rate": 0.06,
+    "num_leaves": 16,
+    "min_data_in_leaf": 15,
+    "min_sum_hessian_in_leaf": 3,  # with lambda_l2, keeps a leaf of outliers from taking huge steps
+    "lambda_l2": 3,
+    "feature_fraction": 0.4,
+    "max_bin": 63,
+    "num_threads": 1,
+    "deterministic": True,
+    "force_col_wise": True,
+    "verbose": -1,
+}
+TREES = 200
+MOST_SAMPLES = 24_000  # holds a refit to about a second, however large the group
+REFIT_DAYS = (30, 365)  # the least and most between refits
+REFIT_GROWTH = 0.07  # between those, refit when the history has grown by this share
+
+
+def learn(past: Past, memory: Memory) -> None:
+    every = int(np.clip(REFIT_GROWTH * memory.get("fitted_at", 0), *REFIT_DAYS))
+    if not refit_due(past, memory, 2 * FIRST_DAYS, every):
+        return
+    import lightgbm
+
+    deep = past.deeper()
+    drivers, habits = usable_drivers(deep), memory.rows("habits", (2,), np.nan)
+    habits[:] = _habits(Lags(deep, []).z)
+    rows, samples = np.flatnonzero(habits[:, 0] > 0), []
+    for row in rows:
+        lags = Lags(deep, drivers, slice(row, row + 1))
+        design, change, matter = lags.samples(max(MOST_SAMPLES // len(rows), 2))
+        samples.append((_features(design, habits[[row]])[0], change / habits[row, 0], matter / matter.mean()))
+    if not samples:
+        return
+    features, target, weight = map(np.concatenate, zip(*samples, strict=True))
+    booster = lightgbm.train(SETTINGS, lightgbm.Dataset(features, target, weight=weight), TREES)
+    memory.put("trees", booster.model_to_string())
+    memory.put("drivers", drivers)
+    memory.put("usual", gaps.mean(features, axis=0))
+
+
+def forecast(past: Past, memory: Memory) -> Array:
+    if (trees := memory.get("trees")) is None:
+        return np.full(past.shape, np.nan)
+    lags, habits = lags_for(past, memory.get("drivers")), memory.rows("habits", (2,), np.nan)
+    if np.isnan(habits).any():
+        habits = gaps.zeroed(habits, _habits(lags.z))
+
+    def step(design: Design) -> Array:
+        features = gaps.zeroed(_features(design, habits)[:, 0], memory.get("usual"))
+        return habits[:, 0] * np.asarray(_booster(trees).predict(features, num_threads=1))
+
+    return lags.roll(step)
+
+
+def _habits(z: Array) -> Array:
+    """`(series, 2)`: the mean size of a day's change, and the share of it that goes on the next day."""
+    change = np.diff(z, axis=1)
+    size = np.where(np.isfinite(change).sum(axis=1) >= FIRST_DAYS / 2, gaps.mean(np.abs(change)), np.nan)
+    carried = gaps.ratio(gaps.mean(np.sign(change[:, :-1]) * change[:, 1:]), size)
+    return np.stack([size, gaps.zeroed(carried, 0 * size)], axis=1)
+
+
+def _features(design: Design, habits: Array) -> Array:
+    own = np.broadcast_to(habits[:, None], (*design.plain.shape[:2], 2))
+    return np.concatenate([design.plain, own], axis=-1)
+
+
+@lru_cache(maxsize=16)
+def _booster(trees: str) -> Booster:
+    import lightgbm
+
+    return lightgbm.Booster(model_str=trees)
+
+
+EXPERT = Expert(
+    forecast, learn, suits=lambda rhythm: rhythm.days == rhythm.slots == 1, serves=lambda rhythm, kind: True
+)

@@ -1,0 +1,1 @@
+"""The mathematics behind the experts: samples in, fitted numbers out."""

@@ -1,0 +1,111 @@
+"""A `Past` as one number a period, for the methods that model whole days, months or years.
+
+Under a day such a method forecasts the day's mean, and the shape of recent like days spreads it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from datetime import date, timedelta
+
+import numpy as np
+
+from models import gaps
+from models.past import Array, Day, Past, Rhythm
+
+WHOLE = 0.75  # the share of its slots that a day needs for its mean to stand for it
+LIKE_DAYS = 4  # a day's shape is the mean of so many of its weekday
+NORMAL_DAYS = 30  # the weather to expect is that of the last month
+SHOWERY = ("rain",)  # mostly little and now and then much, so it is averaged as a square root
+
+
+def means(past: Past) -> Array:
+    """`(series, period)`."""
+    return _whole(past.values)
+
+
+def days_off(past: Past) -> Array:
+    """`(series, period + lead)`: 1 on rest days and holidays, where a period is a day."""
+    off = past.calendar[past.place, :, past.rhythm.slots // 2] & (Day.REST | Day.HOLIDAY) > 0
+    return off * float(past.rhythm.days == 1)
+
+
+def drivers(past: Past, names: Iterable[str], rows: slice = slice(None)) -> Array:
+    """`(series, driver, period + lead)`, with what is to be expected wherever a driver is not known.
+
+    A driver of which nothing is known is NaN throughout.
+    """
+    expected = past.once(_expected)
+    absent = np.full(past.calendar.shape[:2], np.nan)
+    found = np.array([expected.get(name, absent) for name in names]).reshape(-1, *absent.shape)
+    return found.swapaxes(0, 1)[past.place[rows]]
+
+
+def seasonal_means(values: Array, season: int) -> Array:
+    """For each entry along the last axis, the mean of all that lie whole seasons from it."""
+    length = values.shape[-1]
+    padded = np.full((*values.shape[:-1], -(-length // season) * season), np.nan)
+    padded[..., :length] = values
+    usual = gaps.mean(padded.reshape(*values.shape[:-1], -1, season), axis=-2)
+    return usual[..., np.arange(length) % season]
+
+
+def filled(values: Array) -> Array:
+    """Each gap holds the value before it, and a gap at the start the first value."""
+    return gaps.carried(gaps.carried(values)[..., ::-1])[..., ::-1]
+
+
+def spread(ahead: Array, past: Past) -> Array:
+    """Period means `(series, lead)` as a forecast `(series, lead, slot)`."""
+    if not past.rhythm.sub_daily:
+        return ahead[..., None]
+    recent = past.values[:, -7 * LIKE_DAYS :]
+    any_day = gaps.mean(recent, axis=1)
+    weekdays = [gaps.mean(recent[:, (recent.shape[1] + lead) % 7 :: 7], axis=1) for lead in range(7)]
+    like = gaps.zeroed(np.stack(weekdays, axis=1), any_day[:, None])[:, np.arange(past.leads) % 7]
+    # Slots share the change in the mean by their size, which for a series of one sign is a scaling.
+    share = gaps.zeroed(gaps.ratio(np.abs(like), gaps.mean(np.abs(like))[..., None]), 1.0)
+    return like + share * (ahead - gaps.mean(like))[..., None]
+
+
+def name_of(period: int, rhythm: Rhythm) -> str:
+    """A period's first day, or its month.
+
+    >>> name_of(-12, Rhythm(1, 30.44)), name_of(31, Rhythm(24, 1))
+    ('1969-01', '1970-02-01')
+    """
+    months = round(rhythm.days / 30.44) if rhythm.days % 1 else 0
+    if months:
+        years, month = divmod(period * months, 12)
+        return f"{1970 + years}-{month + 1:02}"
+    first = date(1970, 1, 1 if rhythm.days == 1 else 5)  # steps of several days count from a Monday
+    return str(first + timedelta(period * rhythm.days))
+
+
+def _whole(values: Array) -> Array:
+    if values.shape[-1] == 1:
+        return values[..., 0].astype(float)
+    return np.where(np.isfinite(values).mean(axis=-1) >= WHOLE, gaps.mean(values.astype(float)), np.nan)
+
+
+def _expected(past: Past) -> dict[str, Array]:
+    """Each driver `(place, period + lead)`. In a gap, its last departure from normal fades as they do."""
+    if not past.drivers:
+        return {}
+    given = np.array([_whole(values) for values in past.drivers.values()])
+    known = ~np.isnan(given)
+    if not known.all():
+        showery = np.isin(list(past.drivers), SHOWERY)[:, None, None]
+        values = np.where(showery, np.sqrt(np.abs(given)), given)
+        if past.rhythm.days == 1:
+            normal = filled(np.where(known, gaps.trailing_mean(values, NORMAL_DAYS), np.nan))
+        else:
+            normal = filled(seasonal_means(values, past.rhythm.year))
+        departure = values - normal
+        lagged = gaps.ratio(gaps.mean(departure[..., 1:] * departure[..., :-1]), gaps.mean(departure**2))
+        persistence = np.clip(gaps.zeroed(lagged), 0, 1)[..., None]
+        time = np.arange(given.shape[-1])
+        stale = time - np.maximum.accumulate(np.where(known, time, 0), axis=-1)
+        guess = normal + gaps.zeroed(gaps.carried(departure)) * persistence**stale
+        given = np.where(known, given, np.where(showery, np.maximum(guess, 0) ** 2, guess))
+    return dict(zip(past.drivers, given, strict=True))
