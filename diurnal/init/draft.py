@@ -77,7 +77,7 @@ def _series(survey: Survey) -> list[list[str]]:
 
 
 def _settings(survey: Survey) -> dict[str, dict[str, str]]:
-    each = {}
+    each: dict[str, dict[str, str]] = {}
     for topic, profiles in survey.series.items():
         kind = "power" if topic == "loads" else "water"
         each |= {one.name: {"kind": kind, "step": str(one.step)} | UNSTATED for one in profiles}

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import TypeAlias
 from zoneinfo import ZoneInfo
 
 import pandas as pd
@@ -24,7 +25,7 @@ from diurnal.readers.vocabulary import split_unit
 from streams.site import Site, time_zone
 from streams.site_file import SourceTable
 
-Given = Path | str | pd.DataFrame
+Given: TypeAlias = Path | str | pd.DataFrame
 ONLY_STATION = "local"  # the name of a station that neither the file nor the site names
 
 

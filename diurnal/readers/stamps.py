@@ -135,7 +135,7 @@ def _written(table: Table, heading: str, zone: ZoneInfo) -> Stamps:
     day_first = _day_first(table, heading, dates, date_of[rows])
     days = np.array([_day(text, day_first) for text in dates])
     zones = _zone_names(zone)
-    times = np.array([_clock(text, zones) for text in clocks.to_pylist()]).reshape(-1, 2)[clock_of]
+    times = np.array([_clock(text, zones) for text in clocks.to_pylist()], float).reshape(-1, 2)[clock_of]
     return Stamps((days[date_of] * DAY + times[:, 0])[rows], times[rows, 1])
 
 
@@ -158,9 +158,9 @@ def _day_first(table: Table, heading: str, dates: list[str], date_of: np.ndarray
         raise file.question(f"{example} is not {file.settings.date_order}", "date_order", order)
     if any(len(match[4]) == 2 for match in ordered):
         file.note(f"in dates such as '{ordered[0][0]}', the last number was taken for the year")
-    if order := file.settings.date_order or next(iter(shown), ""):
-        file.found["date_order"] = order
-        return order == "day-first"
+    if settled := file.settings.date_order or min(shown, default=""):
+        file.found["date_order"] = settled
+        return settled == "day-first"
     if stated:
         return bool(stated[1])
     if all("." in match[2] for match in ordered):

@@ -35,7 +35,7 @@ def read(table: Table, zone: ZoneInfo, usual_station: str) -> list[Weather]:
     columns = measured(table, list(table.without(time, issue, station).columns))
     if not columns:
         raise file.refusal(f"no column beside '{time}' holds numbers")
-    valued = ~np.isnan(list(columns.values())).all(axis=0)
+    valued = np.isfinite(list(columns.values())).sum(axis=0) > 0
     issued, sequence = np.full(len(codes), NO_ISSUE), codes
     if issue and (forecast := filled(table.text(issue))).any():
         instants = timed(table, issue, zone, None, valued & forecast)

@@ -1,0 +1,1 @@
+"""Programs that carry readings from elsewhere to the input topics."""
