@@ -35,9 +35,22 @@ def tables(data: bytes, file: File) -> list[Table] | None:
         energy[edge] = energy[edge].dt.tz_localize(MARKET_TIME)
     file.standard, file.defaults = "NEM12", {"measure": "volume"}
     file.units = dict.fromkeys(energy["meter"].unique(), "kWh" if file.topic == "meters" else "kW")
-    if file.topic != "meters":
-        energy = energy.drop(columns="end").set_axis(["series", "time", "value"], axis="columns")
-    return [from_frame(energy, file)]
+    if file.topic == "meters":
+        return [from_frame(_bills(energy, file), file)]
+    intervals = energy.drop(columns="end").set_axis(["series", "time", "value"], axis="columns")
+    return [from_frame(intervals, file)]
+
+
+def _bills(energy: pd.DataFrame, file: File) -> pd.DataFrame:
+    """A bill for each meter and month, with its intervals without data at the mean of the others."""
+    known = energy.dropna().assign(covered=lambda rows: rows["end"] - rows["start"])
+    months = known.groupby(
+        ["meter", known["start"].dt.year.rename("year"), known["start"].dt.month.rename("month")]
+    )
+    bills = months.agg({"start": "min", "end": "max", "volume": "sum", "covered": "sum"})
+    bills["volume"] *= (bills["end"] - bills["start"]) / bills.pop("covered")
+    file.note("its intervals were summed into a bill a month; read it as loads to keep them")
+    return bills.droplevel(["year", "month"]).reset_index()
 
 
 def _channels(text: str, file: File) -> pd.DataFrame:

@@ -18,7 +18,11 @@ EXPECTED = [
     ("Città", "2024-01-13 00:00", 7.125),
 ]
 HEADER, FIRST, SECOND = CLEAN.splitlines()
-ROWS = [["time", "Città", "hill"], [datetime(2024, 1, 13), 1234.5, -2], [datetime(2024, 1, 13, 1), 7.125, None]]
+ROWS = [
+    ["time", "Città", "hill"],
+    [datetime(2024, 1, 13), 1234.5, -2],
+    [datetime(2024, 1, 13, 1), 7.125, None],
+]
 FRAME = pd.DataFrame(ROWS[1:], columns=ROWS[0])
 LONG = "Città,2024-01-13 00:00,1234.5\nhill,2024-01-13 00:00,-2\nCittà,2024-01-13 01:00,7.125\n"
 

@@ -71,7 +71,7 @@ def test_a_volume_without_its_period_is_not_taken_for_a_register(tmp_path):
         read(tmp_path, "meter,time,volume\na,2024-01-01,1", topic="meters")
 
 
-def test_nem12_gives_a_meter_its_energy(tmp_path):
+def test_nem12_gives_a_meter_a_bill_a_month(tmp_path):
     reads = read(tmp_path, nem12(("E1", "kWh", 0.5, "A")), topic="meters").meters
-    assert set(reads.meter) == {"6001234567"} and reads.value.sum() == 24
+    assert (reads.meter, reads.value.tolist()) == (["6001234567"], [24])
     assert (utc(reads.start[0]), utc(reads.end[-1])) == ("2024-06-30 14:00", "2024-07-01 14:00")
