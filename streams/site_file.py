@@ -56,6 +56,7 @@ class MetersTable(Struct, frozen=True):
 
     kind: Literal["water", "power"] = "water"
     unit: str = ""
+    model: Literal["peers", "piecewise-quantile"] = "peers"
 
 
 class Writing(Struct, frozen=True):

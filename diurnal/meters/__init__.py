@@ -1,0 +1,1 @@
+"""Meters without a broker: the backtest, its report, and simulated customers for the demo."""

@@ -1,0 +1,157 @@
+"""A file of meter reads, run through the live engine."""
+
+from __future__ import annotations
+
+import gc
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+import msgspec
+import numpy as np
+import pandas as pd
+
+from diurnal.inputs import Inputs
+from diurnal.meters import report, tables
+from diurnal.meters.exchange import Exchange
+from diurnal.report.page import Section
+from models.meters.bills import Bill
+from state import codec
+from state.meters import Meter, unpacked
+from streams.batch import rows_of
+from streams.durations import Duration
+from streams.events import MeterReads, Packet
+from streams.grid import Grid
+from streams.machine import Outgoing
+from streams.messages import Alert, Reject
+from streams.meters.letters import Closing, opened
+from streams.meters.messages import MeterForecast, SegmentMove
+from streams.meters.routing import TOWN
+from streams.meters.town import Town
+from streams.meters.views import summary, with_open_period
+from streams.site import Site
+
+READS_A_PART = 50_000  # or the rest of that day: small enough for the progress bar to move
+
+
+@dataclass
+class MeterResults:
+    tables: dict[str, pd.DataFrame]
+    alerts: list[Alert]
+    sections: list[Section]
+
+
+@dataclass
+class Subscriber:
+    """Keeps what the engine sends. The letters to the town give each meter's bills, as repaired."""
+
+    wanted: Callable[[str], bool]  # by a forecast's origin
+    bills: dict[str, list[Bill]] = field(default_factory=dict)
+    forecasts: dict[tuple[str, str], MeterForecast] = field(default_factory=dict)
+    moves: list[SegmentMove] = field(default_factory=list)
+    alerts: dict[str, Alert] = field(default_factory=dict)
+    rejects: dict[str, Reject] = field(default_factory=dict)
+
+    def take(self, messages: Iterable[Outgoing]) -> None:
+        for topic, key, value in messages:
+            if topic == "meter-forecasts":
+                forecast = msgspec.json.decode(value, type=MeterForecast)
+                if self.wanted(forecast.origin):
+                    self.forecasts[key, forecast.origin] = forecast
+            elif topic == "segments":
+                self.moves.append(msgspec.json.decode(value, type=SegmentMove))
+            elif topic == "alerts":
+                self.note(value)
+            elif topic == "rejects":
+                reject = msgspec.json.decode(value, type=Reject)
+                self.rejects[reject.id] = reject
+            elif key == TOWN and (letter := opened(codec.decode(value, Packet).events[0])):
+                for item in letter.items:
+                    if isinstance(item, Closing):
+                        older = [b for b in self.bills.get(item.meter, ()) if b.end <= item.bills[0].start]
+                        self.bills[item.meter] = older + item.bills
+
+    def note(self, message: bytes) -> None:
+        alert = msgspec.json.decode(message, type=Alert)
+        self.alerts[alert.alert] = alert
+
+
+def backtest_meters(
+    site: Site,
+    inputs: Inputs,
+    *,
+    first: int | None,
+    last: int | None,
+    model: str | None,
+    foresight: bool,
+    progress: Callable[[float], None],
+) -> MeterResults:
+    """Forecasts are kept from the origin `first` to `last`. `progress` is told each further share done."""
+    assert inputs.meters is not None
+    exchange, heard = Exchange(site, model, foresight), Subscriber(tables.origins_within(first, last))
+    town, count = exchange.machines[TOWN], len(inputs.meters.meter)
+    assert isinstance(town, Town)
+    with _without_cycle_collection():
+        heard.take(exchange.send(TOWN, [*inputs.weather]))
+        for part in _whole_days(site, inputs.meters):
+            heard.take(exchange.read(part))
+            # A register closes its month only at its next read, so their rounds wait for the file's end.
+            if inputs.meters.is_bill.all():
+                heard.take(exchange.tick())
+            progress(0.9 * len(part.meter) / count)
+        heard.take(exchange.tick())
+    for views in exchange.views.values():
+        for message in (message for name, message in views.items() if name.startswith("alert/")):
+            heard.note(message)
+
+    overview, forecasts = summary(site, exchange.views), list(heard.forecasts.values())
+    months = tables.months(site, dict(_with_open_periods(site, exchange, heard.bills)))
+    next_bills = tables.next_bills(site, forecasts, heard.bills)
+    found = {
+        "meter_months": months.drop(columns="covered"),
+        "meter_forecasts": tables.forecasts(site, forecasts),
+        "meter_bills": next_bills,
+        "meter_scores": tables.scores(next_bills),
+        "meter_totals": tables.totals(site, overview),
+        "meter_segments": tables.moves(site, heard.moves),
+        "meter_rejects": tables.rejects(heard.rejects.values()),
+    }
+    alerts = sorted(heard.alerts.values(), key=lambda alert: (alert.raised, alert.alert))
+    sections = report.sections(found, months, overview, alerts, town)
+    progress(0.1)
+    return MeterResults(found, alerts, sections)
+
+
+def _whole_days(site: Site, reads: MeterReads) -> Iterator[MeterReads]:
+    """The reads in time order, cut only between local days, where a round's end changes nothing."""
+    order, days = np.argsort(reads.end, kind="stable"), Grid(site.zone, Duration("1d"))
+    ends, done = reads.end[order], 0
+    while done < len(ends):
+        until = len(ends)
+        if done + READS_A_PART < len(ends):
+            until = int(ends.searchsorted(days.interval(int(ends[done + READS_A_PART]))[1]))
+        yield rows_of(reads, order[done:until])
+        done = until
+
+
+def _with_open_periods(
+    site: Site, exchange: Exchange, bills: dict[str, list[Bill]]
+) -> Iterator[tuple[str, list[Bill]]]:
+    for records in exchange.records.values():
+        for meter in (
+            unpacked(record, Meter) for name, record in records.items() if name.startswith("meter/")
+        ):
+            if whole := with_open_period(site, bills.get(meter.name, []), meter.book):
+                yield meter.name, whole
+
+
+@contextmanager
+def _without_cycle_collection() -> Iterator[None]:
+    """Millions of bills and no cycles: looking for them would take a third of the time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()

@@ -1,0 +1,1 @@
+"""The mathematics of customers' meters: from reads to bills, months, forecasts and segments."""

@@ -1,0 +1,32 @@
+"""Median regression by iteratively reweighted least squares, on a table or on a stream."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.past import Array
+
+
+@dataclass
+class MedianRegression:
+    """Minimises `Σ |y − x·w| + ridge/2 · |w|²`. Older rows survive as their weighted normal equations."""
+
+    xx: Array
+    xy: Array
+    weights: Array
+
+    @classmethod
+    def blank(cls, features: int) -> MedianRegression:
+        return cls(np.zeros((features, features)), np.zeros(features), np.zeros(features))
+
+    def learn(
+        self, x: Array, y: Array, *, exact: float, ridge: float, keep: float = 1.0, rounds: int = 15
+    ) -> None:
+        """`x` is `(row, feature)`. An error under `exact` counts as that; older rows count `keep` times."""
+        old_xx, old_xy, penalty = keep * self.xx, keep * self.xy, ridge * np.eye(len(self.weights))
+        for _ in range(rounds):
+            weighted = x.T / np.maximum(np.abs(y - x @ self.weights), exact)
+            self.xx, self.xy = old_xx + weighted @ x, old_xy + weighted @ y
+            self.weights = np.linalg.solve(self.xx + penalty, self.xy)

@@ -1,0 +1,164 @@
+"""The default forecaster: a customer's own level, times the season that its peers have shown.
+
+Each bill's daily rate is divided by the index of its class (`season.py`) and put on a scale that is
+logarithmic for ordinary use and linear near zero, so that empty houses and exports need no special
+case. The level is the mean of the last bill and the medians of the last three and six. One median
+regression, shared by all customers, corrects it. The band comes from the errors of the customer's
+segment, widened or narrowed by how steady the customer has been.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from models.meters.bills import DAY
+from models.meters.errors import Errors
+from models.meters.forecaster import Prediction, Spans
+from models.meters.history import RECENT, Histories, row_mean, row_median
+from models.meters.median import MedianRegression
+from models.meters.months import MONTH_DAYS, Months
+from models.meters.season import Index, Season
+from models.meters.segments import Sizes
+from models.past import Array, Integers
+
+FEATURES = (
+    "last bill", "last bill, if near", "last bill, if higher", "last three against last six",
+    "bill before last", "mean of all", "a year ago", "own season", "segment, if new",
+)  # fmt: skip
+KNEE = 0.4  # of a customer's mean rate: below it the scale turns linear
+RIDGE = 300.0  # the correction stays small until a few thousand bills have asked for it
+MEMORY = 15_000  # bills that the correction reflects
+EXACT = 0.03  # bills are rounded by about this much
+USUAL_CHANGE, CHANGES_ASSUMED = 0.25, 2  # what a customer's steadiness starts from
+WIDENING = 0.2  # power of the lead, in bills, by which a band grows
+VINTAGES = 4  # months for which the index is kept as it stood: longer than nearly any bill
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Customers as the model reads them. Arrays are `(customer, span)` or broadcast to it."""
+
+    knee: Array
+    base: Array  # the level, on the model's scale
+    unrest: Array  # the usual change from bill to bill
+    factor: Array  # from a daily rate out of season to the span's volume
+    features: Array  # (customer, span, feature)
+    level: Array  # (customer,)
+    segment: Integers  # (customer,)
+
+    def volume(self, scaled: Array) -> Array:
+        return np.sinh(scaled) * self.knee * self.factor
+
+    def scaled(self, volume: Array) -> Array:
+        return np.arcsinh(volume / self.factor / self.knee)
+
+
+@dataclass
+class Peers:
+    exports: bool = False
+    season: Season = field(default_factory=Season)
+    vintages: dict[int, Index] = field(default_factory=dict)
+    sizes: Sizes = field(default_factory=Sizes)
+    correction: MedianRegression = field(default_factory=lambda: MedianRegression.blank(len(FEATURES)))
+    errors: Errors = field(default_factory=Errors)
+
+    @property
+    def borders(self) -> list[float]:
+        return self.sizes.borders
+
+    def learn(self, histories: Histories, months: Months) -> None:
+        known = histories[row_mean(np.abs(histories.rate[:, 1:])) > 0]
+        self._score(known, months)
+        self.season.learn(histories, months)
+        self.vintages.setdefault(self.season.month, self.season.index)
+        self.vintages = dict(sorted(self.vintages.items())[-VINTAGES:])
+        if len(known):
+            self._correct(known, months)
+        level = self._read(histories, Spans.newest_bill(histories), months, self.season.index).level
+        self.sizes.learn(level, np.minimum(histories.days[:, 0] / MONTH_DAYS, 12), self.season.month)
+
+    def predict(self, histories: Histories, spans: Spans, months: Months) -> Prediction:
+        reading = self._read(histories, spans, months, self.season.index)
+        centre = reading.base + reading.features @ self.correction.weights
+        bills_ahead = (spans.end - histories.end[:, :1]) / DAY / spans.bill_days[:, None]
+        width = reading.unrest * np.clip(bills_ahead, 1, 12) ** WIDENING
+        below, above = self.errors.band(reading.segment)
+        volumes = (reading.volume(centre + width * side) for side in (0, below, above))
+        median, q10, q90 = (volume if self.exports else np.maximum(volume, 0) for volume in volumes)
+        mean = median + np.abs(median) * self.errors.shortfall(reading.segment)
+        return Prediction(median, q10, q90, mean, reading.level)
+
+    def _score(self, known: Histories, months: Months) -> None:
+        """Count each bill's error under the index as it stood when the bill began."""
+        began = months.holding(known.end[:, 1])
+        for month, index in self.vintages.items():
+            if len(bills := known[began == month]):
+                reading = self._read(bills.before(), Spans.newest_bill(bills), months, index)
+                centre = reading.base + reading.features @ self.correction.weights
+                error = (reading.scaled(bills.volume[:, :1]) - centre) / reading.unrest
+                self.errors.count(reading.segment, error[:, 0])
+
+    def _correct(self, known: Histories, months: Months) -> None:
+        """Learn what is the customers' own doing: the index already holds what they all did."""
+        reading = self._read(known.before(), Spans.newest_bill(known), months, self.season.index)
+        x, y = reading.features[:, 0], (reading.scaled(known.volume[:, :1]) - reading.base)[:, 0]
+        self.correction.learn(x, y, exact=EXACT, ridge=RIDGE, keep=np.exp(-len(y) / MEMORY), rounds=5)
+        median = reading.volume(reading.base + reading.features @ self.correction.weights)
+        self.errors.weigh(reading.segment, median[:, 0], known.volume[:, 0])
+
+    def _read(self, histories: Histories, spans: Spans, months: Months, index: Index) -> Reading:
+        start, end = months.position(histories.start), months.position(histories.end)
+        ahead = months.position(spans.start), months.position(spans.end)
+        past = np.where(np.isnan(start), np.nan, index.over(histories.classes, start, end))
+        coming = index.over(histories.classes, *ahead)
+
+        usual = histories.usual_days[:, None]
+        rate = histories.rate * np.exp(-past) * (histories.days / usual) ** -index.stretch
+        knee = np.maximum(KNEE * row_mean(np.abs(rate)), 1e-9)[:, None]
+        z = np.arcsinh(rate / knee)
+        three, six = row_median(z[:, :3]), row_median(z[:, :RECENT])
+        base = (z[:, 0] + three + six) / 3
+        level = np.sinh(base) * knee[:, 0] * MONTH_DAYS
+        segment = self.sizes.of(level)
+
+        z -= base[:, None]
+        peers = np.arcsinh(self.sizes.centres()[segment] / MONTH_DAYS / knee[:, 0]) - base
+        own = [
+            z[:, 0],
+            np.clip(z[:, 0], -0.1, 0.1),
+            np.maximum(z[:, 0], 0),
+            three - six,
+            z[:, 1],
+            row_mean(z),
+        ]
+        columns = [
+            *(column[:, None] for column in own),
+            _year_ago(z, (start + end) / 2, (ahead[0] + ahead[1]) / 2),
+            _own_season(z, past, coming),
+            (peers / histories.count**2)[:, None],
+        ]
+        features = np.clip(np.nan_to_num(np.stack(np.broadcast_arrays(*columns), axis=-1)), -1, 1)
+
+        changes = np.minimum(np.abs(np.diff(z[:, : RECENT + 1])), 1)
+        seen = np.isfinite(changes).sum(axis=1)
+        unrest = (np.nansum(changes, axis=1) + CHANGES_ASSUMED * USUAL_CHANGE) / (seen + CHANGES_ASSUMED)
+        days = (spans.end - spans.start) / DAY
+        factor = days * np.exp(coming) * (spans.bill_days[:, None] / usual) ** index.stretch
+        return Reading(knee, base[:, None], unrest[:, None], factor, features, level, segment)
+
+
+def _year_ago(z: Array, middle: Array, coming_middle: Array) -> Array:
+    """How the bills within a month of a year before each span stood against the level."""
+    near = np.abs(middle[:, None, :] + 12 - coming_middle[:, :, None]) <= 1.01
+    return np.clip(np.where(near, z[:, None, :], 0).sum(axis=2) / np.maximum(near.sum(axis=2), 1), -0.5, 0.5)
+
+
+def _own_season(z: Array, past: Array, coming: Array) -> Array:
+    """The season's coming move, times how much more than its class the customer has followed it."""
+    swing = past - row_mean(past)[:, None]
+    followed = np.nansum(swing * np.clip(z - row_mean(z)[:, None], -0.7, 0.7), axis=1)
+    slope = followed / (np.nansum(swing**2, axis=1) + 0.05)  # shrunk: about one year's worth of doubt
+    lately = (past[:, 0] + row_mean(past[:, :3]) + row_mean(past[:, :RECENT])) / 3
+    return slope[:, None] * (coming - lately[:, None])

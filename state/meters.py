@@ -1,0 +1,113 @@
+"""What is remembered of one meter, and its stored form.
+
+The structs are stored as arrays, to keep a meter under a kilobyte. So a new field goes at the end of
+its struct, with a default, and then every older record still opens.
+"""
+
+from __future__ import annotations
+
+import zlib
+from typing import Any, TypeVar
+
+import msgspec
+from msgspec import Struct, field
+
+from models.meters.bills import Ledger
+from models.meters.days import Days
+from models.meters.register import Register
+from models.meters.segments import UNSORTED
+from state import codec
+
+VERSION = 1
+T = TypeVar("T")
+
+
+class Book(Struct, array_like=True):
+    """What the meter's own reads say. Only they change it."""
+
+    attributes: dict[str, str | float] = {}
+    ledger: Ledger = field(default_factory=Ledger)
+    register: Register | None = None
+    open_since: int = 0  # the register's use since then is not yet in the ledger
+    open_volume: float = 0.0
+    days: Days | None = None
+    signs: list[str] = []  # the kinds of alert that its days now show
+
+
+class Estimate(Struct, array_like=True):
+    median: float
+    q10: float
+    q90: float
+    mean: float
+
+
+class Outlook(Struct, array_like=True):
+    """A forecast. Months start with the one that holds `origin`."""
+
+    origin: int
+    month: int
+    months: list[Estimate]
+    later: list[float]  # the means of the months after those, until well after the next bill is due
+    bill_end: int
+    bill: Estimate
+
+
+class Episode(Struct, array_like=True):
+    """An alert whose cause has not gone. If an operator has closed it, it has an `outcome`."""
+
+    started: int
+    raised: int
+    until: int
+    volume: float  # over what was expected; negative for a shortfall
+    last_volume: float  # the part of it in the latest bill, which a correction replaces
+    expected: float  # a day, when it began
+    summary: str = ""
+    announced: float = 0.0  # the volume when it was last published
+    historical: bool = False  # then, so nobody has been paged
+    acknowledged: bool = False
+    outcome: str | None = None
+    note: str = ""
+
+
+class Standing(Struct, array_like=True):
+    """Where the meter stands among the others. Only the town's answers change it."""
+
+    segment: str = UNSORTED
+    straying: int = 0
+    shape: str | None = None
+    outlook: Outlook | None = None
+    counted_in: list[str] = []  # the totals that hold its outlook
+    episodes: dict[str, Episode] = {}
+    silence: tuple[int, int] | None = None
+    acted: int = 0  # the time of the newest operator's action
+
+
+class Meter(Struct, array_like=True):
+    name: str
+    book: Book = field(default_factory=Book)
+    standing: Standing = field(default_factory=Standing)
+
+
+class TooNew(ValueError):
+    """A later release wrote this record. It is left as it is."""
+
+
+def record_name(meter: str) -> str:
+    return f"meter/{meter}"
+
+
+def packed(value: Any) -> bytes:
+    """A meter, or any other record of the meter groups, as it is stored."""
+    return codec.seal(bytes([VERSION]) + codec.encode(value), compress=not isinstance(value, Meter))
+
+
+def unpacked(record: bytes, kind: type[T]) -> T:
+    """Raises `codec.Damaged` or `TooNew`."""
+    try:
+        content = codec.unseal(record)
+        if content[0] > VERSION:
+            raise TooNew(f"it has format {content[0]}, and this release reads up to {VERSION}")
+        value: T = codec.decode(content[1:], kind)
+    except (msgspec.DecodeError, zlib.error, IndexError) as error:
+        raise codec.Damaged(str(error)) from None
+    return value
