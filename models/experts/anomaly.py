@@ -13,7 +13,6 @@ from models import gaps
 from models.expert import Expert
 from models.memory import Memory
 from models.methods import periods
-from models.methods.lags import asinh_unit, usable_drivers
 from models.past import Array, Past
 
 SEASON_WIDTH = 0.1  # of a year: the standard deviation of the weights around this time of year
@@ -31,7 +30,7 @@ def forecast(past: Past, memory: Memory) -> Array:
     if past.depth < year + FEWEST_SAMPLES:
         return np.full(past.shape, np.nan)
     leads = min(past.leads, max(FARTHEST_YEARS * year, FEWEST_SAMPLES))
-    unit = asinh_unit(values)
+    unit = periods.asinh_unit(values)
     z = np.pad(np.arcsinh(values / unit), ((0, 0), (0, leads)), constant_values=np.nan)
     normal = periods.seasonal_means(z, year)
     own, drivers = z - normal, _driver_departures(past)
@@ -53,7 +52,7 @@ def forecast(past: Past, memory: Memory) -> Array:
 
 def _driver_departures(past: Past) -> Array:
     """`(driver, series, period + lead)`, NaN where unknown."""
-    given = np.array([past.drivers[name][past.place, :, 0] for name in usable_drivers(past)], float)
+    given = np.array([past.drivers[name][past.place, :, 0] for name in periods.usable_drivers(past)], float)
     given = given.reshape(-1, len(past.values), past.depth + past.leads)
     history = np.where(np.arange(given.shape[-1]) < past.depth, given, np.nan)
     return given - periods.seasonal_means(history, past.rhythm.year)

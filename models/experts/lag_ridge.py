@@ -11,7 +11,8 @@ import numpy as np
 from models import gaps
 from models.expert import Expert, refit_due
 from models.memory import Memory
-from models.methods.lags import FIRST_DAYS, Design, Lags, lags_for, usable_drivers
+from models.methods import periods
+from models.methods.lags import FIRST_DAYS, Design, Lags, lags_for
 from models.past import Array, Past
 
 PENALTIES = np.array([3.0, 10, 30, 100, 300, 1000])  # in days of data; young series need the larger ones
@@ -27,7 +28,7 @@ def learn(past: Past, memory: Memory) -> None:
     if not refit_due(past, memory, FIRST_DAYS, every):
         return
     deep = past.deeper()
-    drivers = usable_drivers(deep)
+    drivers = periods.usable_drivers(deep)
     memory.put("drivers", drivers)
     for row in range(len(deep.values)):
         design, change, matter = Lags(deep, drivers, slice(row, row + 1)).samples()

@@ -14,7 +14,8 @@ import numpy as np
 from models import gaps
 from models.expert import Expert, refit_due
 from models.memory import Memory
-from models.methods.lags import FIRST_DAYS, Design, Lags, lags_for, usable_drivers
+from models.methods import periods
+from models.methods.lags import FIRST_DAYS, Design, Lags, lags_for
 from models.past import Array, Past
 
 if TYPE_CHECKING:
@@ -48,7 +49,7 @@ def learn(past: Past, memory: Memory) -> None:
     import lightgbm
 
     deep = past.deeper()
-    drivers, habits = usable_drivers(deep), memory.rows("habits", (2,), np.nan)
+    drivers, habits = periods.usable_drivers(deep), memory.rows("habits", (2,), np.nan)
     habits[:] = _habits(Lags(deep, []).z)
     rows, samples = np.flatnonzero(habits[:, 0] > 0), []
     for row in rows:

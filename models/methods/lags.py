@@ -18,13 +18,9 @@ from models.methods import periods
 from models.past import YEAR, Array, Day, Integers, Past
 
 FIRST_DAYS = 28  # before four of each weekday, there is nothing to fit
-MOST_DRIVERS = 8  # each adds some twenty features
 REACH = 371  # days back: a year of whole weeks, and the week before it
 WEATHER_REACH = 121  # the day forecast and four months before it, as long as soil and snow remember
-LOG_ABOVE = 0.05  # of the mean size; below it z is linear, so a zero is no disaster
-OFTEN_ZERO = 0.02  # a series that is at or below zero more often is modelled without the logarithm
 RUNAWAY = 3.0  # a forecast stays within e³ of the recent range
-TEMPERATURES = ("temperature", "temperature_max", "temperature_min")
 HEATING_BELOW, COOLING_ABOVE = 12.0, 18.0  # °C, of the daily mean
 FLOOD_RAIN, WET_MONTH = 10.0, 4.0  # mm a day: about what doubles a mean flow, and a wet month's rain
 
@@ -82,7 +78,7 @@ class Lags:
     def __init__(self, past: Past, drivers: list[str], rows: slice = slice(None)) -> None:
         self.depth, self.leads, self.river = past.depth, past.leads, past.kind == "river"
         values = past.values[rows, :, 0].astype(float)
-        self.unit = asinh_unit(values[:, -past.rhythm.year :])
+        self.unit = periods.asinh_unit(values[:, -past.rhythm.year :])
         self.z = np.arcsinh(values / self.unit)
         self._history = _padded(periods.filled(self.z), REACH)
         self._calendar = _padded(past.calendar[past.place[rows], :, 0], 7)
@@ -165,22 +161,10 @@ def _shelf(past: Past) -> dict[tuple[str, ...], Lags]:
     return {}
 
 
-def asinh_unit(values: Array) -> Array:
-    """`(series, 1)`: the size from which `asinh(values / unit)` is a logarithm."""
-    share = np.where((values <= 0).mean(axis=1) > OFTEN_ZERO, 1.0, LOG_ABOVE)
-    return np.maximum(share * gaps.zeroed(gaps.mean(np.abs(values))), 1e-12)[:, None]
-
-
-def usable_drivers(past: Past) -> list[str]:
-    """The drivers to fit with: rain and temperatures first, if there are too many."""
-    known = [name for name, values in past.drivers.items() if np.isfinite(values).any()]
-    return sorted(known, key=lambda name: (name not in ("rain", *TEMPERATURES), name))[:MOST_DRIVERS]
-
-
 def _channels(weather: dict[str, Array], river: bool) -> tuple[list[Array], list[Array]]:
     """The weather that acts by its amount, rain first, and the weather that acts by its changes."""
     amounts, levels = [], [values for name, values in weather.items() if name != "rain"]
-    temperatures = [weather[name] for name in TEMPERATURES if name in weather]
+    temperatures = [weather[name] for name in periods.TEMPERATURES if name in weather]
     warmth = gaps.mean(np.array(temperatures), axis=0) if temperatures else None
     if warmth is not None and river:
         levels.append(np.maximum(warmth, 0))  # melts snow

@@ -17,6 +17,11 @@ WHOLE = 0.75  # the share of its slots that a day needs for its mean to stand fo
 LIKE_DAYS = 4  # a day's shape is the mean of so many of its weekday
 NORMAL_DAYS = 30  # the weather to expect is that of the last month
 SHOWERY = ("rain",)  # mostly little and now and then much, so it is averaged as a square root
+MOST_DRIVERS = 8  # each adds up to twenty features to a model
+LOG_ABOVE = 0.05  # of the mean size; below it z is linear, so a zero is no disaster
+SPIKE = 50.0  # times the median size; one wild reading must not set the unit
+OFTEN_ZERO = 0.02  # a series that is at or below zero more often is modelled without the logarithm
+TEMPERATURES = ("temperature", "temperature_max", "temperature_min")
 
 
 def means(past: Past) -> Array:
@@ -24,10 +29,24 @@ def means(past: Past) -> Array:
     return _whole(past.values)
 
 
-def days_off(past: Past) -> Array:
-    """`(series, period + lead)`: 1 on rest days and holidays, where a period is a day."""
+def outside(past: Past, names: list[str]) -> Array:
+    """`(series, input, period + lead)`: 1 on a day off, where a period is a day, and then `drivers`."""
     off = past.calendar[past.place, :, past.rhythm.slots // 2] & (Day.REST | Day.HOLIDAY) > 0
-    return off * float(past.rhythm.days == 1)
+    return np.concatenate([off[:, None] * float(past.rhythm.days == 1), drivers(past, names)], axis=1)
+
+
+def asinh_unit(values: Array) -> Array:
+    """`(series, 1)`: the size from which `asinh(values / unit)` is a logarithm."""
+    share = np.where((values <= 0).mean(axis=1) > OFTEN_ZERO, 1.0, LOG_ABOVE)
+    sizes = np.abs(values)
+    sizes = np.minimum(sizes, SPIKE * gaps.zeroed(gaps.median(np.where(sizes > 0, sizes, np.nan)))[:, None])
+    return np.maximum(share * gaps.zeroed(gaps.mean(sizes)), 1e-12)[:, None]
+
+
+def usable_drivers(past: Past) -> list[str]:
+    """The drivers to fit with: rain and temperatures first, if there are too many."""
+    known = [name for name, values in past.drivers.items() if np.isfinite(values).any()]
+    return sorted(known, key=lambda name: (name not in ("rain", *TEMPERATURES), name))[:MOST_DRIVERS]
 
 
 def drivers(past: Past, names: Iterable[str], rows: slice = slice(None)) -> Array:
@@ -48,6 +67,14 @@ def seasonal_means(values: Array, season: int) -> Array:
     padded[..., :length] = values
     usual = gaps.mean(padded.reshape(*values.shape[:-1], -1, season), axis=-2)
     return usual[..., np.arange(length) % season]
+
+
+def correlation(x: Array, y: Array) -> float:
+    """Pearson's R over the samples that have an `x`; 0 where there is too little to tell."""
+    known = ~np.isnan(x)
+    if known.sum() < max(len(x) / 2, 2) or not (np.ptp(x[known]) and np.ptp(y[known])):
+        return 0.0
+    return float(np.corrcoef(x[known], y[known])[0, 1])
 
 
 def filled(values: Array) -> Array:

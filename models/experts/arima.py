@@ -1,0 +1,9 @@
+"""Automatic seasonal ARIMA of each period's mean, with days off and the drivers as regressors."""
+
+from models.expert import Expert
+from models.methods import arima
+from models.methods.classical import Classical
+
+_MODELS = Classical("ARIMA", arima)
+
+EXPERT = Expert(_MODELS.forecast, _MODELS.learn, explain=_MODELS.explain)

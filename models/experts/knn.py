@@ -1,0 +1,195 @@
+"""Analogues: what followed the earlier times, at this point of the season, that were most like the present.
+
+The predictors are the paper's: the last three periods' mean, and each driver's mean over the last six.
+Its options are chosen on the mean of the next nine months, or of the next day for a faster series.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from models import gaps
+from models.expert import Expert, Finding
+from models.memory import Memory
+from models.methods import neighbours, periods
+from models.methods.neighbours import DISTANCES, K_RULES, SCALINGS, Choice
+from models.past import Array, Integers, Past
+
+OWN_PERIODS, DRIVER_PERIODS, SEASON_YEARS = 3, 6, 0.75  # the paper's autumn, half-year and nine months
+MOST_SAMPLES = 120  # the latest; choosing costs their square
+FEWEST_SAMPLES = 4
+STALE = 0.25  # choose again once this share of the samples is new
+WORDS = {"scaling": (*SCALINGS,), "distance": (*DISTANCES,), "k": K_RULES, "weights": ("optimised", "equal")}
+OR_ELSE = {"k": ", or a whole number from 1", "weights": ", or a list of positive numbers"}
+
+
+def check_pins(pins: Mapping[str, Any]) -> None:
+    """Raise `ValueError` unless these are valid pins, as the site file's `[models.knn]` gives them."""
+    for key, value in pins.items():
+        if key == "extrapolate":
+            valid, wanted = isinstance(value, bool), "true or false"
+        elif key in WORDS:
+            valid, wanted = value in WORDS[key], f"one of {', '.join(WORDS[key])}{OR_ELSE.get(key, '')}"
+            valid |= key == "k" and type(value) is int and value >= 1
+            if key == "weights" and isinstance(value, list):
+                valid = bool(value) and all(0 < weight < np.inf for weight in value)
+        else:
+            raise ValueError(f"knn has no pin '{key}'; it has {', '.join(WORDS)} and extrapolate")
+        if not valid:
+            raise ValueError(f"knn's {key} cannot be {value!r}; it must be {wanted}")
+
+
+@dataclass(frozen=True)
+class Library:
+    """One series' earlier origins that are like a given one in season, oldest first."""
+
+    origins: Integers  # (sample,): the number of each one's first period ahead
+    predictors: Array  # (sample, predictor)
+    outcomes: Array  # (sample, lead)
+    season: Array  # (sample,): the mean outcome on which the options are chosen
+    present: Array  # (predictor,)
+
+
+def learn(past: Past, memory: Memory) -> None:
+    """Choose the options for the next origin's point of the season, if its last choice is stale."""
+    drivers, pins = periods.usable_drivers(past), dict(past.options.get("knn", {}))
+    if pins != memory.get("pins") or not set(drivers) <= set(memory.get("drivers", [])):
+        memory.clear()
+        memory.put("pins", pins)
+        memory.put("drivers", drivers)
+    stored = _stored(past, memory, past.period + 1)
+    due = ~(stored[:, 0] > past.period)
+    if not due.any():
+        return
+    for row, library in _libraries(past, memory, later=1).items():
+        if due[row]:
+            choice = neighbours.choose(library.predictors, library.season, pins)
+            until = past.period + STALE * len(library.origins) * _cycle(past)
+            options = list(SCALINGS).index(choice.scaling), list(DISTANCES).index(choice.distance)
+            stored[row, : 5 + len(choice.weights)] = (
+                until,
+                *options,
+                choice.k,
+                choice.extrapolate,
+                *choice.weights,
+            )
+
+
+def forecast(past: Past, memory: Memory) -> Array:
+    ahead = np.full(past.shape[:2], np.nan)
+    for row, library in _libraries(past, memory).items():
+        choice = _choice(past, memory, row, library)
+        _, kernel, outcomes = neighbours.analogues(
+            choice, library.predictors, library.outcomes, library.present
+        )
+        ahead[row] = neighbours.blend(outcomes, kernel)
+    return periods.spread(ahead, past)
+
+
+def explain(past: Past, memory: Memory) -> list[Finding]:
+    names = ["own", *memory.get("drivers", [])]
+    return [
+        _finding(past, memory.names[row], _choice(past, memory, row, library), library, names)
+        for row, library in _libraries(past, memory).items()
+    ]
+
+
+def _finding(past: Past, series: str, choice: Choice, library: Library, names: list[str]) -> Finding:
+    x, y = library.predictors, library.season
+    found, kernel, outcomes = neighbours.analogues(choice, x, y[:, None], library.present)
+    spread = np.quantile(outcomes[:, 0], [0.1, 0.5, 0.9], weights=kernel, method="inverted_cdf")
+    classic = Choice("standard", "euclidean", round(len(y) ** 0.5), False, np.ones(len(names)))
+    lines = [
+        f"Chosen: {choice.scaling} scaling, {choice.distance} distance, k = {len(found)}, "
+        f"{'with' if choice.extrapolate else 'without'} extrapolation",
+        "Weights: " + ", ".join(f"{n} {w:.2f}" for n, w in zip(names, choice.weights, strict=True)),
+        "Now: " + ", ".join(f"{n} {v:.4g}" for n, v in zip(names, library.present, strict=True)),
+        f"Mean of the next {_season(past)} steps: {kernel @ outcomes[:, 0]:.4g}"
+        " (10%: {:.4g}, 50%: {:.4g}, 90%: {:.4g})".format(*spread),
+        f"Leave-one-out on {len(y)} samples, which also made the choice:",
+        f"  chosen   {_scores(choice, x, y)}",
+        f"  classic  {_scores(classic, x, y)}",
+    ]
+    table: list[dict[str, str | float]] = [
+        {"analogue": periods.name_of(int(library.origins[sample]), past.rhythm), "weight": float(weight)}
+        | dict(zip(names, x[sample].tolist(), strict=True))
+        | {"what followed": float(y[sample])}
+        for sample, weight in zip(found, kernel, strict=True)
+    ]
+    return Finding(series, f"Nearest neighbours of {periods.name_of(past.period, past.rhythm)}", lines, table)
+
+
+def _scores(choice: Choice, x: Array, y: Array) -> str:
+    """The paper's three: RMSE, volume error and correlation."""
+    errors = neighbours.held_out_errors(choice, x, y)
+    volume = gaps.zeroed(gaps.mean(np.abs(gaps.ratio(errors, y))))
+    agreement = periods.correlation(y - errors, y)
+    return f"RMSE {np.sqrt((errors**2).mean()):.4g}, volume error {volume:.1%}, correlation {agreement:.0%}"
+
+
+def _cycle(past: Past) -> int:
+    """Periods between like origins. A river knows no weekdays."""
+    return 1 if past.kind == "river" and past.rhythm.days == 1 else past.rhythm.season
+
+
+def _season(past: Past) -> int:
+    return 1 if past.rhythm.days == 1 else max(round(SEASON_YEARS * past.rhythm.year), 1)
+
+
+def _stored(past: Past, memory: Memory, origin: int) -> Array:
+    """`(series, field)`: when a choice goes stale, its scaling, distance, k, extrapolation and weights."""
+    shape = (_cycle(past), 6 + periods.MOST_DRIVERS)
+    return memory.rows("choices", shape, np.nan)[:, origin % _cycle(past)]
+
+
+def _choice(past: Past, memory: Memory, row: int, library: Library) -> Choice:
+    pins, stored = past.options.get("knn", {}), _stored(past, memory, past.period)[row]
+    if np.isnan(stored[0]) or dict(pins) != memory.get("pins"):
+        return neighbours.choose(library.predictors, library.season, pins)
+    scaling, distance, k, extrapolate = stored[1:5].astype(int).tolist()
+    weights = stored[5 : 5 + len(library.present)].astype(float)
+    k = min(k, len(library.origins) - 2)
+    return Choice(list(SCALINGS)[scaling], list(DISTANCES)[distance], k, bool(extrapolate), weights)
+
+
+def _libraries(past: Past, memory: Memory, later: int = 0) -> dict[int, Library]:
+    """For each row that has enough samples, those like the origin `later` periods from this one."""
+    cycle, season, daily = _cycle(past), _season(past), past.rhythm.days == 1
+    if (MOST_SAMPLES + 1) * cycle > past.rhythm.recent:
+        past = past.deeper(min((MOST_SAMPLES + 1) * cycle, past.rhythm.kept))
+    values = past.once(periods.means)
+    origins = np.arange(past.depth + later - cycle, 0, -cycle)[:MOST_SAMPLES][::-1]
+    origins = origins[origins + season <= past.depth]
+    at = np.append(origins, past.depth)
+    drivers = periods.drivers(past, memory.get("drivers", []))
+    if daily:  # a day follows the day before it, and its own weather
+        own, weather = values, drivers[..., at]
+    else:
+        own, weather = (
+            gaps.trailing_mean(values, OWN_PERIODS),
+            gaps.trailing_mean(drivers, DRIVER_PERIODS)[..., at - 1],
+        )
+    predictors = np.concatenate([gaps.carried(own)[:, None, at - 1], gaps.zeroed(weather)], axis=1).swapaxes(
+        1, 2
+    )
+    following = np.pad(values, ((0, 0), (0, max(past.leads, season))), constant_values=np.nan)
+    following = following[:, origins[:, None] + np.arange(max(past.leads, season))]
+    seasons, first = following[..., :season].mean(axis=2), past.period - past.depth
+    return {
+        row: Library(
+            first + origins[whole],
+            x[:-1][whole],
+            following[row, whole, : past.leads],
+            seasons[row, whole],
+            x[-1],
+        )
+        for row, x in enumerate(predictors)
+        if (whole := ~np.isnan(seasons[row] + own[row, origins - 1])).sum() >= FEWEST_SAMPLES
+    }
+
+
+EXPERT = Expert(forecast, learn, explain=explain)

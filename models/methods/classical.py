@@ -1,0 +1,110 @@
+"""What `ets` and `arima` share: a fitted model's projection, and how either serves as an expert."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from models import gaps
+from models.expert import Finding, refit_due
+from models.memory import Memory
+from models.methods import periods
+from models.past import Array, Past
+
+FEWEST_VALUES = 5  # a level, its smoothing and a variance, and two to spare for the AICc
+WINDOW = 400  # periods that a live model sees: over a year of days, or a climate's worth of months
+REFIT_DAYS, REFIT_PERIODS = 120, 60  # the longer of these lies between refits; a few parameters move slowly
+
+
+@dataclass(frozen=True)
+class Projection:
+    """A forecast whose error at lead `h` is `Σ_{j ≤ h} ψ_j·ε_{h−j}`, with `ε` like the residuals."""
+
+    mean: Array  # (lead,)
+    psi: Array  # (lead,)
+    residuals: Array  # (period,): one-step errors, NaN where there is none
+    parameters: int  # how many were fitted
+
+
+class Method(Protocol):
+    """A family of models of `y (period,)`, which has no gaps. A model is an array of `SIZE` numbers.
+
+    Regressors `x` are `(period + lead, regressor)`, so their length says how far to project.
+    """
+
+    SIZE: int
+
+    def fit(self, y: Array, x: Array, season: int) -> Array: ...
+    def project(self, model: Array, y: Array, x: Array, season: int) -> Projection: ...
+    def describe(self, model: Array, season: int) -> str: ...
+
+
+@dataclass(frozen=True)
+class Classical:
+    """An expert's three functions, for one family, on each period's mean."""
+
+    title: str
+    method: Method
+
+    def learn(self, past: Past, memory: Memory) -> None:
+        every = max(round(REFIT_DAYS / past.rhythm.days), REFIT_PERIODS)
+        drivers = periods.usable_drivers(past)
+        if refit_due(past, memory, FEWEST_VALUES, every) or drivers != memory.get("drivers"):
+            memory.put("drivers", drivers)
+            self._models(memory)[:] = np.nan
+        models = self._models(memory)
+        if np.isnan(models[:, 0]).any():
+            for row, (y, x) in _windows(past, memory).items():
+                if np.isnan(models[row, 0]):
+                    models[row] = self.method.fit(y, x[: len(y)], past.rhythm.season)
+
+    def forecast(self, past: Past, memory: Memory) -> Array:
+        ahead, models = np.full(past.shape[:2], np.nan), self._models(memory)
+        if not set(memory.get("drivers", [])) <= set(periods.usable_drivers(past)):
+            return periods.spread(ahead, past)  # fitted on a driver that has gone; `learn` refits
+        for row, (y, x) in _windows(past, memory).items():
+            if not np.isnan(models[row, 0]):
+                mean = self.method.project(models[row], y, x, past.rhythm.season).mean
+                ahead[row] = mean[-past.leads :]
+        return periods.spread(ahead, past)
+
+    def explain(self, past: Past, memory: Memory) -> list[Finding]:
+        return [
+            Finding(series, self.title, [self.method.describe(model, past.rhythm.season)])
+            for series, model in zip(memory.names, self._models(memory), strict=True)
+            if not np.isnan(model[0])
+        ]
+
+    def _models(self, memory: Memory) -> Array:
+        return memory.rows("model", (self.method.SIZE,), np.nan, np.float64)
+
+
+def bridged(y: Array, season: int) -> Array:
+    """`y`, which starts and ends with a value, with its gaps interpolated around the seasonal means."""
+    known = ~np.isnan(y)
+    if known.all():
+        return y
+    usual = gaps.zeroed(periods.seasonal_means(y, season), np.nanmean(y))
+    return usual + np.interp(np.arange(len(y)), np.flatnonzero(known), (y - usual)[known])
+
+
+def aicc(residuals: Array, parameters: int) -> float:
+    """Akaike's criterion for small samples, up to a constant. The variance counts as a parameter too."""
+    n, k = len(residuals), parameters + 1
+    if n <= k + 1 or not np.isfinite(residuals).all():
+        return np.inf
+    return float(n * np.log((residuals**2).mean() + 1e-20) + 2 * k * n / (n - k - 1))
+
+
+def _windows(past: Past, memory: Memory) -> dict[int, tuple[Array, Array]]:
+    """`y` from each row's first value to its last, and `x` from there to the last lead."""
+    start, windows = max(past.depth - WINDOW, 0), {}
+    regressors = gaps.zeroed(periods.outside(past, memory.get("drivers", [])))[..., start:]
+    for row, values in enumerate(past.once(periods.means)[:, start:]):
+        known = np.flatnonzero(~np.isnan(values))
+        if len(known) >= FEWEST_VALUES:
+            y = bridged(values[known[0] : known[-1] + 1], past.rhythm.season)
+            windows[row] = y, regressors[row, :, known[0] :].T
+    return windows
