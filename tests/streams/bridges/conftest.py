@@ -19,7 +19,7 @@ class Mosquitto:
         self.program, self.folder, self.port = program, folder, embedded.free_port()
         self.running = ExitStack()
         subprocess.run(
-            ["mosquitto_passwd", "-bc", folder / "passwords", self.username, self.password], check=True
+            ["mosquitto_passwd", "-c", "-b", folder / "passwords", self.username, self.password], check=True
         )
 
     def start(self, *more):
