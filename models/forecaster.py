@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from models import bands, combination, gaps, nowcast, reconcile
-from models.experts import FALLBACK
+from models.experts import EXPERTS, FALLBACK
 from models.memory import Memory
 from models.panel import Panel
 from models.past import Array, Integers, Past, Rhythm
@@ -149,7 +149,7 @@ class Forecaster:
         return Outlook(quantiles, (day_z[:, 0] * day_spread[:, 0] * plan.size[:, :1] * doubt).T)
 
     def forget(self) -> None:
-        for part in (*self.panel.names, *PARTS):
+        for part in (*EXPERTS, *PARTS):
             self._for(part).clear()
 
     def forget_plans(self) -> None:

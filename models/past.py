@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -103,6 +103,13 @@ class Past:
     def deeper(self, periods: int | None = None) -> Past:
         """The same moment with more history, by default all that is stored. It costs; use it to refit."""
         return self.deepen(periods or self.rhythm.kept) if self.deepen else self
+
+    def of(self, rows: Integers) -> Past:
+        """Some of the series, with only their places."""
+        places, place = np.unique(self.place[rows], return_inverse=True)
+        drivers = {name: values[places] for name, values in self.drivers.items()}
+        kept = {"values": self.values[rows], "place": place, "calendar": self.calendar[places]}
+        return replace(self, **kept, drivers=drivers, deepen=None)  # type: ignore[arg-type]
 
     def once(self, derive: Callable[[Past], T]) -> T:
         """`derive(self)`, worked out only once however many experts ask."""

@@ -45,9 +45,9 @@ def forecast(past: Past, memory: Memory) -> Array:
         target, before = slice(lead + 1, lead + 1 + past.depth), slice(lead, lead + past.depth)
         features = np.concatenate([latest, drivers[..., target], drivers[..., before][: len(drivers) * lead]])
         ahead[:, lead] += _regress(features.transpose(1, 2, 0), own[:, target], nearness)
-    lead = np.arange(past.leads)
-    lead = np.where(lead < leads, lead, leads - year + (lead - leads) % year)
-    return (unit * np.sinh(ahead[:, lead]))[..., None]
+    asked = np.arange(past.leads)
+    answered = np.where(asked < leads, asked, leads - year + (asked - leads) % year)
+    return (unit * np.sinh(ahead[:, answered]))[..., None]
 
 
 def _driver_departures(past: Past) -> Array:

@@ -1,0 +1,167 @@
+"""An online ridge regression of a day's departure from its profile on the clues to it.
+
+Each series has coefficients for each part of the day and each lead. Rows are weighted by 1/|error|, which
+turns least squares towards least absolute error, and old ones fade. With the weighted sums `A = XᵀWX` and
+`b = XᵀWy`, a ridge drawn to a prior `β₀` is
+
+    β = β₀ + (A + λI)⁻¹(b − Aβ₀)
+
+and each fit is the prior of a finer one: the whole group, a part of its day, one series, a part of that
+series' day. So a new series starts with its group's coefficients.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from models import gaps
+from models.expert import Expert, refit_due
+from models.features import departures
+from models.features.climate import FURTHER
+from models.features.departures import Cases
+from models.memory import Memory
+from models.past import Array, Integers, Past
+
+PARTS = (8, 3, 3, 3)  # of the day, by lead; the last serves all later leads. The first gains most from detail
+FORGETTING = 0.997  # a day: about a year counts, which weather needs and habits can bear
+GROUP_PULL, SERIES_PULL, PART_PULL = 1.0, 20.0, 3.0  # each λ; the error is flat within a factor of three
+LEAST_ERROR = 0.3  # of the usual one; bounds the weight of a row that happened to fit
+FIRST_ERROR = 0.05  # the usual error until there are some
+LARGEST = 2.0  # a clue or a departure beyond twice the level is a fault, and is cut to this
+EVERY = 7  # days between fits
+ROWS_AT_ONCE = 256  # series; bounds the memory that a large group's fit takes
+
+
+def forecast(past: Past, memory: Memory) -> Array:
+    cases = past.once(departures.ahead)
+    return (cases.profile + departure(cases, np.arange(past.leads), memory)) * cases.level
+
+
+def departure(cases: Cases, leads: Integers, memory: Memory, rows: slice | Integers = slice(None)) -> Array:
+    """The expected departure, `(series, case, slot)`, of cases at those leads of those rows of the group."""
+    expected = np.zeros(cases.profile.shape, np.float32)
+    if not (fitted := memory.get("leads")):
+        return expected
+    table, classes = _table(cases, memory), np.minimum(leads, fitted - 1)
+    for lead in np.unique(classes).tolist():
+        expected[:, classes == lead] = _predict(table[:, classes == lead], _coefficients(lead, memory)[rows])
+    return expected
+
+
+def usual_error(memory: Memory) -> Array:
+    """`(series,)`: the recent mean size of the first lead's error, as a share of the level."""
+    return np.maximum(memory.rows("usual.0", fill=FIRST_ERROR), 1e-4)
+
+
+def learn(past: Past, memory: Memory) -> None:
+    if not refit_due(past, memory, first=3, every=EVERY):
+        return
+    leads, first = min(past.leads, len(PARTS)), memory.get("learnt_to")
+    if _start_over(past.once(departures.ahead), leads, memory) or first is None:
+        first = past.period - past.rhythm.kept
+    deep = past.deeper(past.period - first + departures.NEEDED + past.leads)
+    new_days = np.arange(max(deep.depth - (past.period - first), 1), deep.depth)
+    for days in np.array_split(new_days, max(len(new_days) // EVERY, 1)):
+        for lead in range(leads):
+            # The last coefficients serve all later leads, so they learn from each in turn.
+            turns = (days + deep.period - deep.depth) % (past.leads - lead if lead == leads - 1 else 1)
+            origins = days - lead - turns
+            if (origins > 0).any():
+                _fit(deep, origins[origins > 0], days[origins > 0], lead, memory)
+    memory.put("learnt_to", past.period)
+
+
+def _start_over(cases: Cases, leads: int, memory: Memory) -> bool:
+    """Forget all if there are new clues or leads, or a driver has turned out to be on another scale."""
+    scales = dict(memory.get("scales", {}))
+    for name, clue in cases.clues.items():
+        size = float(np.abs(gaps.zeroed(clue)).max()) if name.startswith(FURTHER) else 0.0
+        if name not in scales or size > 10 * LARGEST * scales[name]:
+            scales[name] = 5 * size if size > 0.2 else 1.0
+    if scales == memory.get("scales") and leads == memory.get("leads"):
+        return False
+    schedule = {key: memory.get(key) for key in ("born", "fitted_at")}
+    memory.clear()
+    for key, value in (schedule | {"scales": scales, "leads": leads}).items():
+        memory.put(key, value)
+    return True
+
+
+def _table(cases: Cases, memory: Memory) -> Array:
+    scales: dict[str, float] = memory.get("scales")
+    absent = np.zeros((), np.float32)  # as when a station has been silent for months
+    table = cases.table({name: cases.clues.get(name, absent) for name in scales})
+    table /= np.array(list(scales.values()), np.float32)
+    return np.clip(table, -LARGEST, LARGEST, out=table)
+
+
+def _blend(parts: int, slots: int) -> Array:
+    """`(part, slot)`: each slot's share of the two parts of the day that it lies between."""
+    at = (np.arange(slots) + 0.5) / slots * parts - 0.5
+    shares = np.maximum(1 - np.abs(at - np.arange(parts)[:, None]), 0)
+    return (shares / shares.sum(axis=0)).astype(np.float32)
+
+
+def _predict(table: Array, coefficients: Array) -> Array:
+    by_slot = _blend(coefficients.shape[1], table.shape[2]).T @ coefficients
+    return np.einsum("ncsf,nsf->ncs", table, by_slot)
+
+
+def _coefficients(lead: int, memory: Memory) -> Array:
+    own = memory.rows(f"coefficients.{lead}", (PARTS[lead], len(memory.get("scales"))), np.nan)
+    return gaps.zeroed(own, memory.get(f"group.{lead}", 0.0))
+
+
+def _fit(past: Past, origins: Integers, days: Integers, lead: int, memory: Memory) -> None:
+    cases = departures.cases(past, origins, days)
+    table = _table(cases, memory)
+    target = np.clip(past.values[:, days] / cases.level - cases.profile, -LARGEST, LARGEST)
+    missed = np.abs(target - _predict(table, _coefficients(lead, memory)))
+    usual = memory.rows(f"usual.{lead}", fill=FIRST_ERROR)
+    usual += 0.2 * gaps.zeroed(gaps.mean(missed, (1, 2)) - usual)
+    # The floor keeps one series that is never wrong, such as a constant one, from ruling its group.
+    weights = gaps.zeroed(
+        24 / past.rhythm.slots / np.maximum(missed, LEAST_ERROR * np.maximum(usual, 0.01)[:, None, None])
+    )
+    table = np.concatenate([table, gaps.zeroed(target)[..., None]], axis=3)
+
+    width = table.shape[3]
+    upper = np.triu_indices(width)
+    sums = memory.rows(f"sums.{lead}", (PARTS[lead], len(upper[0])))  # [A b], which is symmetric: half of it
+    sums *= FORGETTING ** len(days)
+    blocks = [slice(first, first + ROWS_AT_ONCE) for first in range(0, len(table), ROWS_AT_ONCE)]
+    for part, share in enumerate(_blend(PARTS[lead], past.rhythm.slots)):
+        for rows in blocks if share.any() else ():
+            x = table[rows][:, :, share > 0] * np.sqrt(weights[rows] * share)[:, :, share > 0, None]
+            x = x.reshape(len(x), -1, width)
+            sums[rows, part] += (x.swapaxes(1, 2) @ x).reshape(len(x), -1)[:, upper[0] * width + upper[1]]
+    _solve(sums, width, lead, blocks, memory)
+
+
+def _solve(sums: Array, width: int, lead: int, blocks: list[slice], memory: Memory) -> None:
+    square = np.zeros((width, width), int)
+    square[np.triu_indices(width)] = np.arange(sums.shape[2])
+    square = np.maximum(square, square.T)[:-1]
+
+    def step(held: Array, pulled: Array, pull: float) -> Array:
+        """(A + λI)⁻¹ `pulled`. Single precision blurs A's smallest directions, so λ grows with A."""
+        gram = held[..., :-1].astype(float)
+        diagonal = np.einsum("...ii->...i", gram)
+        diagonal += pull + 1e-5 * diagonal
+        return np.linalg.solve(gram, pulled[..., None])[..., 0]
+
+    def unexplained(held: Array, prior: Array) -> Array:
+        return held[..., -1] - (held[..., :-1] @ prior[..., None].astype(held.dtype))[..., 0]
+
+    pooled = sums.sum(axis=0, dtype=float)[:, square]
+    group = step(pooled.sum(axis=0), pooled.sum(axis=0)[:, -1], GROUP_PULL)
+    group = group + step(pooled, unexplained(pooled, group), PART_PULL)
+    memory.put(f"group.{lead}", group.astype(np.float32))
+    coefficients = memory.rows(f"coefficients.{lead}", group.shape, np.nan)
+    for rows in blocks:
+        own = np.take(sums[rows], square, axis=2)
+        prior = group + step(own.sum(axis=1), unexplained(own, group).sum(axis=1), SERIES_PULL)[:, None]
+        coefficients[rows] = prior + step(own, unexplained(own, prior), PART_PULL)
+
+
+EXPERT = Expert(forecast, learn, suits=lambda rhythm: rhythm.sub_daily, serves=lambda rhythm, kind: True)

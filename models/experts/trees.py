@@ -1,0 +1,83 @@
+"""Boosted trees on what the ridge leaves unexplained, one model for the whole group.
+
+They find what a linear model cannot, such as heat that matters only on summer evenings. Each series'
+residuals are in units of their own usual size, so a noisy series does not drown a quiet one.
+"""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from models import gaps
+from models.expert import Expert, refit_due
+from models.experts import ridge
+from models.features import departures
+from models.features.departures import Cases
+from models.memory import Memory
+from models.past import Array, Past
+
+FIRST, EVERY = 56, 90  # days: the history that the first fit needs, and the longest time between fits
+MOST_ROWS, MOST_SERIES = 50_000, 24  # sampled for a fit, so that its cost does not grow with the group
+ROUNDS = 80
+SETTINGS = {
+    "objective": "huber", "alpha": 0.8, "learning_rate": 0.14, "num_leaves": 31, "min_data_in_leaf": 60,
+    "feature_fraction": 0.3, "max_bin": 31,
+    "num_threads": 1, "deterministic": True, "force_col_wise": True, "seed": 0, "verbose": -1,
+}  # fmt: skip
+
+
+def forecast(past: Past, memory: Memory) -> Array:
+    if not (model := memory.get("model")):
+        return np.full(past.shape, np.nan, np.float32)
+    cases, linear = past.once(departures.ahead), memory.within("ridge")
+    expected, usual = ridge.departure(cases, np.arange(past.leads), linear), ridge.usual_error(linear)
+    table = _table(cases, expected, usual, memory.get("columns"))
+    left = _booster(model).predict(table.reshape(-1, table.shape[-1]), num_threads=1).reshape(past.shape)
+    return (cases.profile + expected + left * usual[:, None, None]) * cases.level
+
+
+def learn(past: Past, memory: Memory) -> None:
+    linear = memory.within("ridge")
+    ridge.learn(past, linear)  # which does nothing if it has just learnt as an expert of its own
+    if not refit_due(past, memory, FIRST, EVERY):
+        return
+    import lightgbm
+
+    random, deep = np.random.default_rng(abs(past.period)), past.deeper()
+    rows = np.sort(random.permutation(len(past.values))[:MOST_SERIES])
+    slots = min(past.rhythm.slots, 24)  # neighbouring slots of a fine step say the same
+    days = np.sort(
+        random.permutation(np.arange(past.leads + 7, deep.depth))[: MOST_ROWS // (len(rows) * slots)]
+    )
+    leads = random.integers(past.leads, size=len(days)) * (random.random(len(days)) < 0.6)
+    if not len(days):
+        return
+    deep = deep.of(rows)
+    cases = departures.cases(deep, days - leads, days)
+    expected, usual = ridge.departure(cases, leads, linear, rows), ridge.usual_error(linear)[rows]
+    left = (deep.values[:, days] / cases.level - cases.profile - expected) / usual[:, None, None]
+    taken = np.isfinite(left) & (random.random(left.shape) * past.rhythm.slots < slots)
+    if taken.sum() >= 10 * SETTINGS["min_data_in_leaf"]:  # type: ignore[operator]
+        columns = [*cases.clues, *cases.context]
+        rows_to_fit = lightgbm.Dataset(_table(cases, expected, usual, columns)[taken], left[taken])
+        memory.put("model", lightgbm.train(SETTINGS, rows_to_fit, ROUNDS).model_to_string())
+        memory.put("columns", columns)
+
+
+def _table(cases: Cases, expected: Array, usual: Array, columns: list[str]) -> Array:
+    known, absent = cases.clues | cases.context, np.zeros((), np.float32)
+    own = {"ridge": expected, "usual error": usual[:, None, None], "level": cases.level}
+    return cases.table({name: known.get(name, absent) for name in columns} | own)
+
+
+@lru_cache(maxsize=64)
+def _booster(model: str) -> Any:
+    import lightgbm
+
+    return lightgbm.Booster(model_str=model)
+
+
+EXPERT = Expert(forecast, learn, suits=lambda rhythm: rhythm.sub_daily, serves=lambda rhythm, kind: True)

@@ -1,0 +1,1 @@
+"""What the regression experts of sub-daily series are fitted on."""

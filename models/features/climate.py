@@ -1,0 +1,93 @@
+"""Weather as demand feels it: smoothed, bent at the temperatures where behaviour changes, and without gaps."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.signal import lfilter
+
+from models import gaps
+from models.past import Array, Past
+
+# Hours over which a variable is smoothed, and the values at which its effect may change slope. Buildings
+# answer the air within hours, and keep its heat for days.
+BENDS = {
+    "temperature": {1.5: (8, 15, 20, 25), 8: (8, 15, 20, 25), 40: (12, 20)},
+    "temperature_max": {0: (18, 25, 32)},
+    "dew_point": {3: (12,)},
+}
+USUAL_RANGE = {"humidity": 50, "wind": 5, "sunshine": 1, "evaporation": 0.3}  # to bring each near 1
+RAIN_HOURS = (2, 12, 60)  # a shower, a wet day, wet ground
+FURTHER = "further:"  # begins the name of a driver whose scale we cannot know
+PERSISTENCE = 0.6  # of yesterday's departure from the week, on a day whose weather is unknown
+
+
+class Climate(NamedTuple):
+    """Each `(place, day, slot)`, by name."""
+
+    terms: dict[str, Array]  # for a linear model, each of order 1
+    echoing: list[str]  # the terms whose effect on yesterday is worth taking out of its departure
+    plain: dict[str, Array]  # for trees, which bend them themselves
+
+
+def climate(past: Past) -> Climate:
+    known = {name: _filled(name, values) for name, values in past.drivers.items()}
+    terms: dict[str, Array] = {}
+    plain: dict[str, Array] = {}
+    for name, values in known.items():
+        for hours, bends in BENDS.get(name, {}).items():
+            plain[f"{name} {hours}h"] = smooth = _smoothed(values, hours)
+            terms[f"{name} {hours}h"] = smooth / 10
+            terms |= {f"{name} {hours}h>{bend}": np.maximum(smooth - bend, 0) / 10 for bend in bends}
+        if name in USUAL_RANGE:
+            plain[name] = terms[name] = _smoothed(values, 3) / USUAL_RANGE[name]
+        elif name not in (*BENDS, "rain", "temperature_min"):
+            plain[name] = terms[FURTHER + name] = values
+    warm = np.float32(1)
+    if "temperature" in known:
+        air = plain["temperature 1.5h"]
+        warm = np.clip(plain["temperature 40h"] / 10 - 1, 0, 2)
+        plain["day"] = day = np.broadcast_to(known["temperature"].mean(axis=2, keepdims=True), air.shape)
+        terms |= {"day": day / 10, "day>15": np.maximum(day - 15, 0) / 10}
+        if "dew_point" in known:
+            plain["dryness"] = air - plain["dew_point 3h"]  # dry air comes with a clear sky
+            terms["muggy"] = np.maximum(plain["dew_point 3h"] - 10, 0) * np.maximum(air - 20, 0) / 100
+    for hours in RAIN_HOURS if "rain" in known else ():
+        plain[f"rain {hours}h"] = wet = np.sqrt(_smoothed(np.sqrt(np.maximum(known["rain"], 0)), hours))
+        terms |= {f"rain {hours}h": wet, f"warm rain {hours}h": wet * warm}  # gardens are watered when warm
+    echoing = [
+        name for name in terms if name.startswith(_ECHOING) and not name.endswith((">8", ">32", "h>25"))
+    ]
+    return Climate(terms, echoing, plain)
+
+
+_ECHOING = (
+    "temperature 1.5h",
+    "temperature 8h",
+    "temperature_max",
+    "dew_point 3h>",
+    "warm rain 12h",
+    FURTHER,
+)
+
+
+def _filled(name: str, values: Array) -> Array:
+    """An unknown hour is like the same hour of the day before, fading towards the week's mean."""
+    unknown = np.isnan(values)
+    if not unknown.any() or name == "rain":
+        return gaps.zeroed(values)
+    by_slot = values.swapaxes(1, 2)
+    days = np.arange(values.shape[1])
+    age = days - np.maximum.accumulate(np.where(np.isnan(by_slot), 0, days), axis=2)
+    week, last = gaps.carried(gaps.trailing_mean(by_slot, 7)), gaps.carried(by_slot)
+    guess = (week + PERSISTENCE**age * (last - week)).swapaxes(1, 2)
+    return gaps.zeroed(guess, gaps.zeroed(gaps.mean(values, (1, 2)))[:, None, None]).astype(np.float32)
+
+
+def _smoothed(values: Array, hours: float) -> Array:
+    if not hours:
+        return values
+    kept, flat = np.exp(-24 / values.shape[2] / hours), values.reshape(len(values), -1)
+    smooth, _ = lfilter([1 - kept], [1, -kept], flat, axis=1, zi=kept * flat[:, :1])
+    return np.asarray(smooth, np.float32).reshape(values.shape)

@@ -1,0 +1,66 @@
+"""Which earlier days a day should resemble.
+
+A **case** is one day to forecast from one origin. Days are numbered as in `Past.values`, and an origin is
+the number of the first day that is not yet known.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.past import Array, Day, Flags, Integers, Past
+
+LOOK_BACK = 63  # days; nine weeks hold eight like days even if one was a holiday
+SUNDAY = 6
+
+
+@dataclass(frozen=True)
+class References:
+    """For each place and case, the days to compare with, newest first; -1 where there are too few.
+
+    A series in another time zone than the site's has two local dates in one day, each with its own.
+    """
+
+    early: Integers  # (place, case, reference), for the slots of the first date
+    late: Integers | None
+    is_early: Flags  # (place, slot)
+
+    def of(self, days: Array, place: Integers) -> Array:
+        """`(row, case, reference, slot)` from `days (row, day, slot)`, whose rows are at `place`."""
+        rows = np.arange(len(days))[:, None, None]
+
+        def taken(which: Integers) -> Array:
+            found = days[rows, which[place]]
+            found[which[place] < 0] = np.nan
+            return found
+
+        if self.late is None:
+            return taken(self.early)
+        return np.where(self.is_early[place][:, None, None], taken(self.early), taken(self.late))
+
+
+def weekdays(calendar: Integers) -> Integers:
+    """The weekday that each day behaves as: a holiday is a Sunday."""
+    return np.where(calendar & Day.HOLIDAY, SUNDAY, calendar & Day.WEEKDAY)
+
+
+def days_off(calendar: Integers) -> Integers:
+    return ((calendar & (Day.HOLIDAY | Day.REST)) > 0).astype(np.int8)
+
+
+def references(past: Past, sorts: Integers, wanted: Integers, origins: Integers, count: int) -> References:
+    """The last `count` days before each origin whose sort is the wanted one.
+
+    `sorts` is `(place, day, slot)` and `wanted` is `(place, case, slot)`.
+    """
+    earlier = origins[:, None] - 1 - np.arange(LOOK_BACK)
+
+    def for_slot(slot: int) -> Integers:
+        alike = (sorts[:, np.maximum(earlier, 0), slot] == wanted[..., slot, None]) & (earlier >= 0)
+        newest = np.argsort(~alike, axis=2, kind="stable")[..., :count]
+        return np.where(np.arange(count) < alike.sum(axis=2)[..., None], origins[:, None] - 1 - newest, -1)
+
+    is_early = past.calendar[:, 0] == past.calendar[:, 0, :1]
+    return References(for_slot(0), None if is_early.all() else for_slot(-1), is_early)
