@@ -115,9 +115,12 @@ def _finding(past: Past, series: str, choice: Choice, library: Library, names: l
         f"  classic  {_scores(classic, x, y)}",
     ]
     table: list[dict[str, str | float]] = [
-        {"analogue": periods.name_of(int(library.origins[sample]), past.rhythm), "weight": float(weight)}
-        | dict(zip(names, x[sample].tolist(), strict=True))
-        | {"what followed": float(y[sample])}
+        {
+            "analogue": periods.name_of(int(library.origins[sample]), past.rhythm),
+            "weight": float(weight),
+            **dict(zip(names, x[sample].tolist(), strict=True)),
+            "what followed": float(y[sample]),
+        }
         for sample, weight in zip(found, kernel, strict=True)
     ]
     return Finding(series, f"Nearest neighbours of {periods.name_of(past.period, past.rhythm)}", lines, table)

@@ -86,7 +86,7 @@ def bridged(y: Array, season: int) -> Array:
     known = ~np.isnan(y)
     if known.all():
         return y
-    usual = gaps.zeroed(periods.seasonal_means(y, season), np.nanmean(y))
+    usual = gaps.zeroed(periods.seasonal_means(y, season), gaps.mean(y))
     return usual + np.interp(np.arange(len(y)), np.flatnonzero(known), (y - usual)[known])
 
 

@@ -33,9 +33,10 @@ def select(x: Array, y: Array, training: int) -> Array:
     signals, neurons = list(x.T), list[Array]()
     layer, output, least = list(range(x.shape[1])), 0, np.inf
     for _ in range(MOST_LAYERS):
-        pairs = np.array(list(combinations(layer, 2)) or [layer * 2])
+        pairs = np.array(list(combinations(layer, 2)) or [(0, 0)])
         pairs, quadratic = np.tile(pairs, (2, 1)), np.repeat([0, 1], len(pairs))
-        terms = _terms(*np.array(signals)[pairs.T], quadratic[:, None])
+        first, second = np.array(signals)[pairs.T]
+        terms = _terms(first, second, quadratic[:, None])
         coefficients = _least_squares(terms[:, :training], y[:training])
         outputs = np.clip(np.einsum("nst,nt->ns", terms, coefficients), -LIMIT, LIMIT)
         errors = ((outputs - y)[:, training:] ** 2).mean(axis=1)

@@ -139,7 +139,7 @@ def variogram_k(distances: Array, y: Array) -> int:
 def choose(library: Array, y: Array, pins: Mapping[str, Any]) -> Choice:
     """The options with the least GCV on at least four samples, among those that the pins leave open."""
     given = pins.get("weights")
-    weights = np.ones(library.shape[1])
+    weights: Array = np.ones(library.shape[1])
     if isinstance(given, list):
         weights[: len(given)] = given[: len(weights)]
     scored = []
