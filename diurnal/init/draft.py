@@ -91,8 +91,7 @@ def _settings(survey: Survey) -> dict[str, dict[str, str]]:
         if totalisers:
             survey.assume(f"taken for totalisers, since they only ever rise: {listed(totalisers)}")
         if not all(file.standard for file in survey.files[topic]):
-            ends = any(file.defaults.get("stamp") == "end" for file in survey.files[topic])
-            survey.assume(f"a time among the {topic} names the {'end' if ends else 'start'} of its interval")
+            survey.assume(f"a time among the {topic} names the start of its interval")
     return each
 
 

@@ -1,13 +1,14 @@
 """Files as people save them, read into the events that the topics would have carried.
 
 A file is unpacked (`unpacking`), cut into a table (`formats`, `header`, `layouts`), its columns are
-recognised (`columns`) and its cells read (`numbers`, `stamps`, `clock`). `readings`, `weather` and
+recognised (`columns`, `timing`) and its cells read (`numbers`, `stamps`, `clock`). `readings`, `weather` and
 `meters` make events of them. What is left out or assumed is noted; what is ambiguous is refused.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import reduce
 from pathlib import Path
 from typing import TypeAlias
 from zoneinfo import ZoneInfo
@@ -18,8 +19,8 @@ from diurnal.inputs import Inputs
 from diurnal.readers import formats, meters, readings, weather
 from diurnal.readers.formats.parquet import from_frame
 from diurnal.readers.layouts import LAYOUTS
-from diurnal.readers.numbers import readings as read_numbers
-from diurnal.readers.table import File, Table, listed, matches
+from diurnal.readers.numbers import holds_codes, measurements
+from diurnal.readers.table import File, Table, listed
 from diurnal.readers.unpacking import unpack
 from diurnal.readers.vocabulary import split_unit
 from streams.site import Site, time_zone
@@ -51,30 +52,21 @@ def read_inputs(
 
 def read_table(path: Path, source: SourceTable) -> pd.DataFrame:
     """Any supported file as a frame: numbers where a column holds them, and text elsewhere."""
-    frames = []
-    for table in _as_saved(path, source, None, []):
-        codes = [heading for heading in table.columns if matches(table.text(heading), r"0\d+").any()]
-        numeric = read_numbers(table, table.without(*codes).columns)
-        text = {heading: table.text(heading).to_pandas() for heading in table.without(*numeric).columns}
-        frame = pd.DataFrame(numeric | {heading: cells.mask(cells == "") for heading, cells in text.items()})
-        frames.append(frame[list(table.columns)])
-    frame = pd.concat(frames, ignore_index=True)
-    whole = [
-        name
-        for name, cells in frame.select_dtypes(float).items()
-        if (cells.clip(-(2**53), 2**53) // 1 == cells).all()
-    ]
-    return frame.astype(dict.fromkeys(whole, int))
+    frame = pd.concat(map(_as_frame, _as_saved(path, source, None, [])), ignore_index=True)
+    whole = (frame.select_dtypes(float).clip(-(2**53), 2**53).round() == frame.select_dtypes(float)).all()
+    return frame.astype(dict.fromkeys(whole.index[whole], int))
 
 
 def tables(item: Given, source: SourceTable, topic: str | None, notes: list[str]) -> Iterator[Table]:
     """The tables in a file or a frame, in their plain layout."""
-    for table in _as_saved(item, source, topic, notes):
-        for rearrange in LAYOUTS:
-            table = rearrange(table)
-        if not len(table.lines):
-            raise table.file.refusal("it has headings but no rows")
-        yield table
+    found = list(_as_saved(item, source, topic, notes))
+    if not any(len(table.lines) for table in found):
+        raise found[0].file.refusal("it has headings but no rows")
+    for table in found:
+        if len(table.lines):
+            yield reduce(lambda table, rearrange: rearrange(table), LAYOUTS, table)
+        else:
+            table.file.note("it has headings but no rows")
 
 
 def read_into(inputs: Inputs, topic: str, found: Iterable[Table], site: Site) -> list[File]:
@@ -108,6 +100,13 @@ def _as_saved(item: Given, source: SourceTable, topic: str | None, notes: list[s
             heading: {heading.casefold(), split_unit(heading)[0].casefold()} for heading in table.columns
         }
         yield table.without(*(heading for heading, names in spellings.items() if names & ignored))
+
+
+def _as_frame(table: Table) -> pd.DataFrame:
+    numeric = measurements(table, [heading for heading in table.columns if not holds_codes(table, heading)])
+    text = {heading: table.text(heading).to_pandas() for heading in table.without(*numeric).columns}
+    frame = pd.DataFrame(numeric | {heading: cells.mask(cells == "") for heading, cells in text.items()})
+    return frame[list(table.columns)]
 
 
 def _check_defaults(file: File, site: Site) -> None:

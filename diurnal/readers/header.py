@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from diurnal.readers.stamps import looks_like_stamp
+from diurnal.readers.stamps import looks_like_date
 from diurnal.readers.table import File, Table, counted, filled, listed, tidy
 from diurnal.readers.vocabulary import UNIT, USUAL, key, split_unit
 from streams.limits import LONGEST_NAME
@@ -27,8 +27,10 @@ def find_header(rows: Sequence[Sequence[str]], file: File) -> int | None:
     best, found, run_of_data = (False, 1), None, 0
     for place, row in enumerate(rows[:HEAD]):
         cells = [cell.strip()[:LONGEST_NAME] for cell in row if cell.strip()]
+        if not cells and best[0]:  # what stands above an empty row may be a block of details
+            best = (True, 1)
         words = {cell for cell in cells if not _NUMBER.fullmatch(cell)}
-        if any(map(looks_like_stamp, words)):
+        if any(map(looks_like_date, words)):
             run_of_data = run_of_data + 1 if len(words) < len(cells) else 0
             if run_of_data == 2:
                 break
@@ -37,7 +39,7 @@ def find_header(rows: Sequence[Sequence[str]], file: File) -> int | None:
         is_setting = len(cells) == 2 and cells[0].endswith((":", "="))
         beside_blank = len(row) > 1 and not row[0].strip()  # pandas leaves its index unnamed
         score = (names_time and not is_setting, len(cells) if names_time else len(words) + beside_blank)
-        if score > best:
+        if score > best and (found is None or row != rows[found]):
             best, found = score, place
     return found
 

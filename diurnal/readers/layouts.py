@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 
 import msgspec
 import numpy as np
 import pyarrow as pa
 
+from diurnal.readers.columns import find
 from diurnal.readers.stamps import MONTHS
 from diurnal.readers.table import Table, matches
 from diurnal.readers.vocabulary import key
 
 MARKET_TIME = "Etc/GMT-10"  # +10:00 all year: the sign in these names is reversed
+MINUTES_A_DAY = 1440
+_SLOT = re.compile(
+    r"(?:he|hr|hour|h(?=\d)|(?=.*:)) ?(?P<hour>\d\d?)(?::(?P<minute>\d\d)(?::00)?)?", re.IGNORECASE
+)
 
 
 def aemo(table: Table) -> Table:
@@ -47,4 +53,32 @@ def year_by_month(table: Table) -> Table:
     return replace(table, columns=columns, lines=np.tile(table.lines, 12))
 
 
-LAYOUTS = (aemo, year_by_month)
+def _is_daily(table: Table) -> bool:
+    """Whether the times are mere dates: in any other table, `H1` is a series."""
+    time = find(table, "time")
+    return bool(time and matches(table.text(time), r"[^:]*|.*[ T]00:00(:00(\.0*)?)?").all())
+
+
+def day_by_hour(table: Table) -> Table:
+    """A row a day, and a column for each of its hours (`H1` to `H24`) or intervals (`00:30`)."""
+    slots = {heading: match for heading in table.columns if (match := _SLOT.fullmatch(heading))}
+    minutes = np.array([60 * int(slot["hour"]) + int(slot["minute"] or 0) for slot in slots.values()])
+    step = MINUTES_A_DAY // max(len(slots), 1)
+    if (
+        len(slots) < 24
+        or not _is_daily(table)
+        or minutes[0] not in (0, step)
+        or (np.diff(minutes) != step).any()
+    ):
+        return table
+    table.file.check_size(len(table.lines) * len(slots), len(table.columns) - len(slots) + 2)
+    edge = "end" if minutes[0] else "start"
+    table.file.note(f"a row a day: headings such as '{next(iter(slots))}' name their interval's {edge}")
+    row, slot = np.divmod(np.arange(len(table.lines) * len(slots)), len(slots))
+    columns = {heading: cells.take(row) for heading, cells in table.without(*slots).columns.items()}
+    columns["Time of day"] = pa.array([f"{at // 60}:{at % 60:02}" for at in minutes - minutes[0]]).take(slot)
+    columns["value"] = pa.concat_arrays(list(map(table.text, slots))).take(slot * len(table.lines) + row)
+    return replace(table, columns=columns, lines=table.lines[row])
+
+
+LAYOUTS = (aemo, year_by_month, day_by_hour)

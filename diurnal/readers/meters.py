@@ -7,10 +7,11 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from diurnal.readers.columns import find, measured, missing, named, timed, with_time
+from diurnal.readers.columns import find, measured, missing, named
 from diurnal.readers.header import UNNAMED
-from diurnal.readers.numbers import numbers
-from diurnal.readers.table import Table, filled, matches
+from diurnal.readers.numbers import holds_codes, numbers
+from diurnal.readers.table import Table, filled
+from diurnal.readers.timing import timed, with_time
 from diurnal.readers.vocabulary import snake, split_unit
 from streams.durations import DAY, HOUR
 from streams.events import MeterReads
@@ -76,9 +77,7 @@ def _attributes(table: Table) -> dict[str, np.ndarray]:
         for heading in table.columns
         if filled(table.columns[heading]).any() and not heading.startswith(UNNAMED)
     ]
-    numeric = numbers(
-        table, [heading for heading in headings if not matches(table.text(heading), r"0\d+").any()]
-    )
+    numeric = numbers(table, [heading for heading in headings if not holds_codes(table, heading)])
     found = {}
     for heading in headings:
         if (name := ours.get(heading) or snake(heading)) in OWN_COLUMNS:

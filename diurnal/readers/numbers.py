@@ -33,7 +33,12 @@ def numbers(table: Table, headings: Iterable[str]) -> dict[str, np.ndarray]:
     return {heading: column.values(marks) for heading, column in columns.items()}
 
 
-def readings(table: Table, headings: Iterable[str]) -> dict[str, np.ndarray]:
+def holds_codes(table: Table, heading: str) -> bool:
+    """Whether a column has cells such as `007`, which would not survive as numbers."""
+    return bool(matches(table.text(heading), r"0\d+").any())
+
+
+def measurements(table: Table, headings: Iterable[str]) -> dict[str, np.ndarray]:
     """`numbers`, with the site's `no_value` codes taken out, and a count of all that is missing."""
     found = numbers(table, headings)
     words: Counter[str] = Counter()

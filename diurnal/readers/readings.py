@@ -9,15 +9,14 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from diurnal.readers.columns import find, measured, missing, named, timed, with_time
+from diurnal.readers.columns import crowd, find, measured, missing, named
 from diurnal.readers.numbers import numbers
 from diurnal.readers.table import File, Table, counted, listed, matches
+from diurnal.readers.timing import timed, with_time
 from diurnal.readers.vocabulary import USUAL, key, split_unit
 from streams.events import Readings
 
-# A quarter of the rows at an instant already seen is no correction: several sensors share the column.
-MOST_REPEATED = 0.25
-FEWEST_TO_JUDGE = 4  # repeated rows; a short file across the autumn change has a few by right
+ROW_NUMBERS = ("id", "no", "nr", "row", "record", "index")
 
 
 @dataclass
@@ -30,7 +29,7 @@ class Part:
 
 
 def read(table: Table, zone: ZoneInfo) -> Part:
-    table, time = with_time(table)
+    table, time = with_time(_without_row_numbers(table))
     series = _series_column(table, time)
     return _long(table, time, series, zone) if series else _wide(table, time, zone)
 
@@ -50,6 +49,19 @@ def join(parts: list[Part], notes: list[str]) -> Readings:
     return joined
 
 
+def _without_row_numbers(table: Table) -> Table:
+    for heading in (heading for heading in table.columns if key(heading) in ROW_NUMBERS):
+        counts = numbers(table, [heading]).get(heading, np.empty(0))
+        if (
+            (steps := np.diff(counts[~np.isnan(counts)])).size
+            and np.median(np.abs(steps)) == 1
+            and steps.all()
+        ):
+            table.file.note(f"left out '{heading}', which numbers the rows")
+            return table.without(heading)
+    return table
+
+
 def _series_column(table: Table, time: str) -> str | None:
     """The column that names each row's series. In a wide table, `Zone` may be a series itself."""
     rest = table.without(time, find(table, "quality"), find(table, "unit"))
@@ -59,7 +71,7 @@ def _series_column(table: Table, time: str) -> str | None:
     if usual and find(rest, "value") and not matches(rest.text(usual), r"-?\d+[.,]\d+").any():
         return usual
     repeated = len(table.lines) - len(table.columns[time].unique())
-    crowded = repeated >= max(MOST_REPEATED * len(table.lines), FEWEST_TO_JUDGE)
+    crowded = repeated >= crowd(len(table.lines))
     if usual and (crowded or not numbers(rest, [usual])):
         return usual
     if not crowded:
@@ -113,7 +125,7 @@ def _wide(table: Table, time: str, zone: ZoneInfo) -> Part:
     file.units |= {name: unit for name, unit in zip(names, units, strict=True) if unit}
     codes = np.tile(np.arange(len(names)), len(times))
     readings = _known(file, names, codes, times.repeat(len(names)), values.ravel())
-    if _differing(readings) >= max(MOST_REPEATED * len(readings.time), FEWEST_TO_JUDGE):
+    if _differing(readings) >= crowd(len(readings.time)):
         cause = "many rows give different values for the same time, and no column says whose they are"
         raise file.question(cause, "columns.series", "its heading")
     return Part(file, readings, anonymous)

@@ -59,7 +59,8 @@ _CLOCK = re.compile(
     r"(?P<hour>\d\d?)(?:[:.]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d)(?:[.,]\d+)?)?)?"
     r"\s?(?:(?P<half>[ap])\.?m\.?)?\s?(?P<zone>[a-z]{1,5})?\s?(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
 )
-_STAMP = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d\d|\d\d?:\d\d|\d\d?[- ][^\W\d]{3,9}[- ]\d\d|\d{4}[-/]\d\d$")
+_QUARTER = re.compile(r"(\d{4})[- ]?q([1-4])")
+_DATED = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d\d|\d\d?[- ][^\W\d]{3,9}[- ]\d\d|\d{4}[-/]\d\d$")
 
 
 @dataclass
@@ -70,8 +71,8 @@ class Stamps:
     offset: np.ndarray
 
 
-def looks_like_stamp(cell: str) -> bool:
-    return bool(_STAMP.match(cell))
+def looks_like_date(cell: str) -> bool:
+    return bool(_DATED.match(cell))
 
 
 def read_stamps(table: Table, heading: str, zone: ZoneInfo) -> Stamps:
@@ -175,6 +176,8 @@ def _day(text: str, day_first: bool) -> float:
     """Days since 1970, or NaN."""
     if match := _ORDERED.fullmatch(text):
         year, month, day = (match[4], match[3], match[1]) if day_first else (match[4], match[1], match[3])
+    elif match := _QUARTER.fullmatch(text):
+        year, month, day = match[1], str(3 * int(match[2]) - 2), "1"
     elif match := next(filter(None, (pattern.fullmatch(text) for pattern in _DATES)), None):
         year, month, day = match["year"], match["month"], match.groupdict().get("day") or "1"
     else:

@@ -60,7 +60,8 @@ class _Unpacker:
         if depth > DEEPEST_PACKING:
             raise Unusable(f"{self.path}: it is packed more than {DEEPEST_PACKING} times over")
         if data.startswith(GZIP):
-            yield from self.files(name, self._inflate(lambda: GzipFile(fileobj=BytesIO(data))), depth + 1)
+            inner = self._inflate(lambda: GzipFile(fileobj=BytesIO(data)))
+            yield from self.files(name, inner, depth + 1)
         elif not data.startswith(ZIP):
             yield name, data
         elif is_document(archive := ZipFile(BytesIO(data))):
@@ -83,6 +84,8 @@ class _Unpacker:
         self.members_left -= len(archive.namelist())
         if self.members_left < 0:
             raise Unusable(f"{self.path}: it holds more than {MOST_MEMBERS:,} files")
+        if (stated := sum(member.file_size for member in archive.infolist())) > self.bytes_left:
+            self.spend(stated)  # refused without unpacking it
         tables = []
         for member in sorted(set(archive.namelist())):
             own_name = PurePath(member).name.lower()

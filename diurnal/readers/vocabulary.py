@@ -12,10 +12,11 @@ _USUAL = {
         datetimelocal settlementdate intervaldatetime readingtime readtime sampletime eventtime validtime ts
         datumzeit zeitstempel zeitpunkt dataora datahora fechahora horodatage horodate epoch unixtime
         date readdate readingdate datum data fecha jour day month period year""",
-    "clock": "time timeofday uhrzeit zeit heure hora ora tijd hour hourending he hr",
+    "clock": "time timeofday uhrzeit zeit heure hora ora tijd hour hourending he starttime start from",
+    "zone": "tz timezone tzcd utcoffset",
     "series": """series seriesname seriesid tag tagname tagid sensor sensorid sensorname point pointname
-        pointid signal dma zone region regionid feeder channel meter meterid site siteid station stationid
-        location name id""",
+        pointid signal dma zone region regionid feeder channel meter meterid site siteid siteno
+        station stationid location name id""",
     "value": "value val reading measurement wert valeur valor valore flow flowrate load demand discharge",
     "quality": "quality qualityflag qualitycode dataquality opcquality status flag",
     "unit": "unit units uom engunits",

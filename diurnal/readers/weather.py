@@ -7,8 +7,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from diurnal.readers.columns import find, measured, named, timed, with_time
+from diurnal.readers.columns import crowd, find, measured, named
 from diurnal.readers.table import File, Table, filled
+from diurnal.readers.timing import timed, with_time
 from diurnal.readers.vocabulary import TEMPERATURES, WEATHER, snake, split_unit
 from streams.events import NO_ISSUE, Weather
 
@@ -43,6 +44,10 @@ def read(table: Table, zone: ZoneInfo, usual_station: str) -> list[Weather]:
         issued[valued & forecast] = instants[valued & forecast]
         sequence = codes + len(stations) * pd.factorize(issued)[0]
     times = timed(table, time, zone, sequence, valued)
+    differing = pd.DataFrame(np.column_stack([sequence, times, *columns.values()])[valued]).drop_duplicates()
+    if not issue and differing.duplicated([0, 1]).sum() >= crowd(len(differing)):
+        cause = "many rows are for the same station and time; a row must hold all of a station's variables"
+        raise file.question(cause, "columns.station", "its heading")
     rows_of = pd.Series(codes).groupby(codes).indices
     found = []
     for heading, variable in _variables(table, list(columns)).items():

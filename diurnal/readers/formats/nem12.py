@@ -10,14 +10,13 @@ from nemreader.nem_reader import parse_nem12_rows
 
 from diurnal.readers.decoding import decode
 from diurnal.readers.formats.parquet import from_frame
-from diurnal.readers.layouts import MARKET_TIME
+from diurnal.readers.layouts import MARKET_TIME, MINUTES_A_DAY
 from diurnal.readers.table import File, Table, counted, listed
 
 _OPENING = re.compile(rb'\W{0,20}(?:100"?,"?NEM1([23])|200(?:,[^,\n]*){7},(?:5|15|30)\b)')
 ENERGY = {"wh": 0.001, "kwh": 1.0, "mwh": 1000.0}  # in kWh
 DIRECTION = {"E": 1, "B": -1}  # a channel's first letter: energy taken from the grid, or sent to it
 NO_DATA = "N"  # the quality flag of an interval whose zero means nothing
-MINUTES_A_DAY = 1440
 
 
 def tables(data: bytes, file: File) -> list[Table] | None:

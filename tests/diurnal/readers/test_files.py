@@ -50,6 +50,11 @@ SAVED = {
     "newest first": f"{HEADER}\n{SECOND}\n{FIRST}",
     "date and time apart": CLEAN.replace("time", "DATE,TIME").replace(" ", ","),
     "year to hour apart": "Year,Month,Day,Hour,Città,hill\n2024,1,13,0,1234.5,-2\n2024,1,13,1,7.125,",
+    "a block of details": f"Station,Date,Operator,Shift\nNorth,2024-02-01,Bo,night\n\n{CLEAN}",
+    "numbered rows": f"id,{HEADER}\n1,{FIRST}\n2,{SECOND}",
+    "hours ending": "Date,Hour ending,Città,hill\n2024-01-13,1,1234.5,-2\n2024-01-13,2,7.125,",
+    "digits only": "Date,Time,Città,hill\n20240113,0000,1234.5,-2\n20240113,100,7.125,",
+    "zone apart": "time,TZ,Città,hill\n2024-01-12 23:00,UTC,1234.5,-2\n2024-01-13 01:00,CET,7.125,",
     "an unknown time heading": CLEAN.replace("time", "Aika"),
     "pandas' index": FRAME.to_csv(),
     "pandas' unnamed index of times": FRAME.set_index("time").rename_axis(None).to_csv(),
@@ -98,6 +103,14 @@ def test_of_several_files_the_later_one_has_the_last_word(tmp_path):
     inputs = read(tmp_path, CLEAN, "series,time,value\nhill,2024-01-13 00:00,5")
     assert [value for name, _, value in triples(inputs) if name == "hill"] == [-2, 5]
     assert noted(inputs, "a second value")
+
+
+@pytest.mark.parametrize("heading", ["H{end}", "{start:02}:00", "{end}:00"])
+def test_a_row_a_day_with_a_column_an_hour_is_unrolled(heading, tmp_path):
+    header = ",".join(heading.format(start=hour, end=hour + 1) for hour in range(24))
+    days = [f"A,2024-01-{13 + day}," + ",".join(str(24 * day + hour) for hour in range(24)) for day in (0, 1)]
+    found = triples(read(tmp_path, "\n".join([f"Zone,Date,{header}", *days]), zone="UTC"))
+    assert found == [("A", f"2024-01-{13 + n // 24} {n % 24:02}:00", n) for n in range(48)]
 
 
 def test_names_stay_text(tmp_path):
@@ -187,6 +200,7 @@ def test_an_unknown_column_may_name_the_series(tmp_path):
         ('time,A\n2024-01-13,"1\n2024-01-14,2\n2024-01-15,3', "quotation mark on line 2"),
         ("time,A\n" + "".join(f"2024-01-13,{n}\n" for n in range(8)), "no column says whose"),
         (gzip.compress(CLEAN.encode())[:-12], "cannot be unpacked"),
+        ('[{"time": "2024-01-13", "A": 1}]', "it is JSON"),
         (b"\xd0\xcf\x11\xe0 old", "save it as plain .xlsx"),
         (b"\x89PNG\r\n\x1a\n" + bytes(range(256)), "not text"),
         (nem12(("E1", "kWh", 1, "A")).replace(",1,A", ",A"), "line 3 does not hold the 48 intervals"),

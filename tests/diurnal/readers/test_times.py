@@ -57,6 +57,7 @@ def test_every_way_to_write_a_time_gives_the_same_instant(stamp, tmp_path):
         "2024-01",
         "01/2024",
         "20240101",
+        "2024Q1",
         "2024",
     ],
 )

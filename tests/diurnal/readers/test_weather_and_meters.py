@@ -36,6 +36,12 @@ def test_a_forecast_keeps_its_issue_and_never_passes_for_an_observation(tmp_path
     assert rain.issued[0] == NO_ISSUE and utc(rain.issued[1]) == "2024-01-01 06:00"
 
 
+def test_stations_under_an_unknown_heading_are_not_merged(tmp_path):
+    rows = "".join(f"{town},2024-01-1{day},{len(town)}\n" for day in range(5) for town in ("Ulm", "Bonn"))
+    with pytest.raises(Unusable, match=r"columns\.station"):
+        read(tmp_path, f"Ort,time,rain\n{rows}", topic="weather")
+
+
 def test_years_by_months_become_a_monthly_driver(tmp_path):
     text = (
         " Year,Jan, Feb,Mar,Apr,May,Jun,Jul,Aug,Sep,Oct,Nov,Dec\n1999,1,2,3,4,5,6,7,8,9,10,11,12\n2000,13,*"
