@@ -159,7 +159,8 @@ def _day_first(table: Table, heading: str, dates: list[str], date_of: np.ndarray
         raise file.question(f"{example} is not {file.settings.date_order}", "date_order", order)
     if any(len(match[4]) == 2 for match in ordered):
         file.note(f"in dates such as '{ordered[0][0]}', the last number was taken for the year")
-    if settled := file.settings.date_order or min(shown, default=""):
+    if shown or file.settings.date_order:
+        settled = file.settings.date_order or min(shown)
         file.found["date_order"] = settled
         return settled == "day-first"
     if stated:

@@ -7,7 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from streams.decode import Decoder
 from streams.formats import rows
+from tests.saved_files import site
 
 NOON = 1_658_750_400
 
@@ -65,6 +67,14 @@ def test_weather_and_meters_keep_their_fields_in_one_row():
 def test_the_column_mapping_names_tags_and_fields():
     line = f"water,dma=A,site=north lps=3 {NOON}".encode()
     assert rows(line, "flows", {"series": "dma", "value": "lps"}) == [reading("A", 3)]
+
+
+def test_the_gate_takes_both_formats_and_applies_the_quality_setting():
+    lines = f'opcua A=1,Quality="OK (0x0)" {NOON}\nopcua B=2,Quality="Bad" {NOON}\nopcua C=oops {NOON}'
+    payloads = [lines.encode(), json.dumps({"metrics": [telegraf({"D": 4})]}).encode()]
+    batch, refusals = Decoder(site(good_quality=["OK (0x0)"]), "flows").decode(payloads, now=NOON)
+    assert (batch.flows[0].names, batch.flows[0].value.tolist()) == (["A", "D"], [1, 4])
+    assert [refusal.code for refusal in refusals] == ["quality", "unreadable"]
 
 
 def test_the_good_parts_of_a_payload_are_kept():
