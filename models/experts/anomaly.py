@@ -13,7 +13,7 @@ from models import gaps
 from models.expert import Expert
 from models.memory import Memory
 from models.methods import periods
-from models.past import Array, Past
+from models.past import YEAR, Array, Past, Rhythm
 
 SEASON_WIDTH = 0.1  # of a year: the standard deviation of the weights around this time of year
 ANY_SEASON = 0.03  # the weight of the opposite season, which steadies a short history
@@ -32,13 +32,13 @@ def forecast(past: Past, memory: Memory) -> Array:
     leads = min(past.leads, max(FARTHEST_YEARS * year, FEWEST_SAMPLES))
     unit = periods.asinh_unit(values)
     z = np.pad(np.arcsinh(values / unit), ((0, 0), (0, leads)), constant_values=np.nan)
-    normal = periods.seasonal_means(z, year)
+    normal = _normal(z, past.rhythm)
     own, drivers = z - normal, _driver_departures(past)
     # Sample i is the origin that follows period i, so the last one is the present.
     so_far = [own, *(_recent(own, years, year) for years in OWN_YEARS), *drivers]
     so_far += list(_recent(drivers, DRIVER_YEARS, year))
     latest = np.array([feature[:, : past.depth] for feature in so_far])
-    turns = np.arange(1 - past.depth, 1) / year
+    turns = np.arange(1 - past.depth, 1) * past.rhythm.days / YEAR
     nearness = ANY_SEASON + np.exp(-0.5 * ((turns - turns.round()) / SEASON_WIDTH) ** 2)
     ahead = normal[:, past.depth :]
     for lead in range(leads):
@@ -55,7 +55,23 @@ def _driver_departures(past: Past) -> Array:
     given = np.array([past.drivers[name][past.place, :, 0] for name in periods.usable_drivers(past)], float)
     given = given.reshape(-1, len(past.values), past.depth + past.leads)
     history = np.where(np.arange(given.shape[-1]) < past.depth, given, np.nan)
-    return given - periods.seasonal_means(history, past.rhythm.year)
+    return given - _normal(history, past.rhythm)
+
+
+def _normal(values: Array, rhythm: Rhythm) -> Array:
+    """The mean for each entry's time of year, less what is only noise in a mean of few years.
+
+    Each harmonic beyond the year's own is shrunk by the share of its power that noise alone would give.
+    """
+    year = rhythm.year
+    phase = np.rint(np.arange(values.shape[-1]) * rhythm.days / YEAR * year).astype(int) % year
+    member, known = np.eye(year)[phase], np.isfinite(values)
+    means = periods.filled(gaps.ratio(gaps.zeroed(values) @ member, known @ member))
+    variance = gaps.zeroed(gaps.mean(np.diff(values - means[..., phase]) ** 2)) / 2
+    noise = variance * year**2 / np.maximum(known.sum(axis=-1) - year, 1)
+    harmonics = np.fft.rfft(means)
+    harmonics[..., 2:] *= np.maximum(1 - noise[..., None] / (np.abs(harmonics[..., 2:]) ** 2 + 1e-30), 0)
+    return np.fft.irfft(harmonics, year)[..., phase]
 
 
 def _recent(values: Array, years: float, year: int) -> Array:

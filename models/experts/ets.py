@@ -6,4 +6,6 @@ from models.methods.classical import Classical
 
 _MODELS = Classical("Exponential smoothing", ets)
 
-EXPERT = Expert(_MODELS.forecast, _MODELS.learn, explain=_MODELS.explain)
+EXPERT = Expert(
+    _MODELS.forecast, _MODELS.learn, serves=lambda rhythm, kind: rhythm.days > 1, explain=_MODELS.explain
+)
