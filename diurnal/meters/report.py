@@ -111,7 +111,7 @@ def _segments(overview: Mapping[str, Any], moves: pd.DataFrame, town: Town) -> l
     ]
     for by, rows in overview["totals"].items():
         if rows:
-            cells = [(row["name"], row["meters"][0], *row["volume"]) for row in rows]
+            cells = [(row["name"], row["meters"], *row["volume"]) for row in rows]
             blocks.append(pd.DataFrame(cells, columns=[by, "meters", *months]))
     if overview["totals"]["shape"]:
         axes = {

@@ -36,7 +36,7 @@ def origins_within(first: int | None, last: int | None) -> Callable[[str], bool]
 def months(site: Site, bills: Mapping[str, list[Bill]]) -> pd.DataFrame:
     """Each month that a meter's bills reach, and the share of it that they cover."""
     calendar, names = months_of(site), np.array(sorted(bills), object)
-    parts = [(names[:0], np.empty(0, int), np.empty(0), np.empty(0))]
+    parts: list[tuple[np.ndarray, ...]] = [(names[:0], np.empty(0, int), np.empty(0), np.empty(0))]
     for some in (names[at : at + METERS_AT_A_TIME] for at in range(0, len(names), METERS_AT_A_TIME)):
         histories = Histories.of([bills[name] for name in some])
         first, last = calendar.holding(np.array([np.nanmin(histories.start), np.nanmax(histories.end) - 1]))
@@ -113,10 +113,10 @@ def _figures(bills: pd.DataFrame) -> list[float]:
 
 def totals(site: Site, overview: Mapping[str, Any]) -> pd.DataFrame:
     rows = [
-        (by, row["name"], *figures)
+        (by, row["name"], month, volume, row["meters"])
         for by, own in overview["totals"].items()
         for row in own
-        for figures in zip(overview["months"], row["volume"], row["meters"], strict=True)
+        for month, volume in zip(overview["months"], row["volume"], strict=True)
     ]
     table = pd.DataFrame(rows, columns=["by", "name", "time", "volume", "meters"])
     return table.assign(time=_parsed(site, table["time"].tolist()))

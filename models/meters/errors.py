@@ -13,6 +13,7 @@ from models.past import Array, Integers
 EDGES = np.linspace(-6, 6, 121)  # errors, in units of a customer's usual change from bill to bill
 ASSUMED = 30 * np.diff(stdtr(4, EDGES / 0.85))  # thirty bills' worth of Student's t, until real ones come
 MEMORY = 20_000  # bills of a segment: several rounds of reading, so that one odd month does not set the band
+DOUBT = 200  # bills before half of a shortfall is believed: a few large ones make most of it
 WILDEST = 10  # times its forecast, at most, that one bill counts in a segment's sum
 
 
@@ -27,10 +28,14 @@ class Errors:
         self.counts = self.counts * np.exp(-fresh.sum(axis=1, keepdims=True) / MEMORY) + fresh
 
     def band(self, segment: Integers) -> tuple[Array, Array]:
-        """The errors' 10% and 90% points, `(customer, 1)`, on either side of zero."""
+        """The errors' 10% and 90% points, `(customer, 1)`, neither nearer zero than half the band.
+
+        A month that the whole town misses on one side says nothing of the side on which the next will.
+        """
         running = np.pad((self.counts + ASSUMED).cumsum(axis=1), ((0, 0), (1, 0)))
         points = np.array([np.interp([0.1, 0.9], row / row[-1], EDGES) for row in running])[segment]
-        return np.minimum(points[:, :1], 0), np.maximum(points[:, 1:], 0)
+        half = np.diff(points) / 2
+        return np.minimum(points[:, :1], -half), np.maximum(points[:, 1:], half)
 
     def weigh(self, segment: Integers, median: Array, actual: Array) -> None:
         size = np.abs(median)
@@ -41,4 +46,4 @@ class Errors:
     def shortfall(self, segment: Integers) -> Array:
         """The share `(customer, 1)` by which the segment's bills have summed to more than their medians."""
         bills, forecast, missed = self.sums
-        return (missed / np.maximum(forecast, 1e-9) * bills / (bills + ASSUMED.sum()))[segment, None]
+        return (missed / np.maximum(forecast, 1e-9) * bills / (bills + DOUBT))[segment, None]

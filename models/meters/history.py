@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain
+from itertools import chain, compress
 
 import numpy as np
 
-from models.meters.bills import DAY, KEPT, Bill
+from models.meters.bills import DAY, KEPT, SHARED_DAY, Bill
 from models.past import Array, Flags, Integers
 
 Attributes = Mapping[str, str | float]
@@ -38,7 +38,7 @@ class Histories:
         return len(self.volume)
 
     def __getitem__(self, chosen: Flags) -> Histories:
-        attributes = [self.attributes[row] for row in np.flatnonzero(chosen)]
+        attributes = list(compress(self.attributes, chosen.tolist()))
         return Histories(self.start[chosen], self.end[chosen], self.volume[chosen], attributes)
 
     def before(self) -> Histories:
@@ -48,6 +48,11 @@ class Histories:
     @cached_property
     def count(self) -> Integers:
         return np.isfinite(self.volume).sum(axis=1)
+
+    @property
+    def adjoins(self) -> Flags:
+        """Whether the newest bill starts where the one before it ended, give or take the day of the read."""
+        return self.start[:, 0] - self.end[:, 1] <= SHARED_DAY
 
     @cached_property
     def days(self) -> Array:

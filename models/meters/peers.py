@@ -19,7 +19,7 @@ from models.meters.forecaster import Prediction, Spans
 from models.meters.history import RECENT, Histories, row_mean, row_median
 from models.meters.median import MedianRegression
 from models.meters.months import MONTH_DAYS, Months
-from models.meters.season import Index, Season
+from models.meters.season import LIKE_LENGTH, Index, Season
 from models.meters.segments import Sizes
 from models.past import Array, Integers
 
@@ -28,10 +28,10 @@ FEATURES = (
     "bill before last", "mean of all", "a year ago", "own season", "segment, if new",
 )  # fmt: skip
 KNEE = 0.4  # of a customer's mean rate: below it the scale turns linear
-RIDGE = 300.0  # the correction stays small until a few thousand bills have asked for it
+RIDGE = 500.0  # the correction stays small until a few thousand bills have asked for it
 MEMORY = 15_000  # bills that the correction reflects
 EXACT = 0.03  # bills are rounded by about this much
-USUAL_CHANGE, CHANGES_ASSUMED = 0.25, 2  # what a customer's steadiness starts from
+USUAL_CHANGE, CHANGES_ASSUMED = 0.3, 2  # what a customer's steadiness starts from
 WIDENING = 0.2  # power of the lead, in bills, by which a band grows
 VINTAGES = 4  # months for which the index is kept as it stood: longer than nearly any bill
 
@@ -69,7 +69,7 @@ class Peers:
         return self.sizes.borders
 
     def learn(self, histories: Histories, months: Months) -> None:
-        known = histories[row_mean(np.abs(histories.rate[:, 1:])) > 0]
+        known = histories[histories.adjoins & (row_mean(np.abs(histories.rate[:, 1:])) > 0)]
         self._score(known, months)
         self.season.learn(histories, months)
         self.vintages.setdefault(self.season.month, self.season.index)
@@ -91,11 +91,13 @@ class Peers:
         return Prediction(median, q10, q90, mean, reading.level)
 
     def _score(self, known: Histories, months: Months) -> None:
-        """Count each bill's error under the index as it stood when the bill began."""
+        """Count each bill's error as of when it began: with that month's index, and its length unknown."""
         began = months.holding(known.end[:, 1])
         for month, index in self.vintages.items():
             if len(bills := known[began == month]):
-                reading = self._read(bills.before(), Spans.newest_bill(bills), months, index)
+                before, start = bills.before(), bills.start[:, :1]
+                due = Spans(start, start + before.usual_days[:, None] * DAY, before.usual_days)
+                reading = self._read(before, due, months, index)
                 centre = reading.base + reading.features @ self.correction.weights
                 error = (reading.scaled(bills.volume[:, :1]) - centre) / reading.unrest
                 self.errors.count(reading.segment, error[:, 0])
@@ -106,7 +108,8 @@ class Peers:
         x, y = reading.features[:, 0], (reading.scaled(known.volume[:, :1]) - reading.base)[:, 0]
         self.correction.learn(x, y, exact=EXACT, ridge=RIDGE, keep=np.exp(-len(y) / MEMORY), rounds=5)
         median = reading.volume(reading.base + reading.features @ self.correction.weights)
-        self.errors.weigh(reading.segment, median[:, 0], known.volume[:, 0])
+        usual = np.abs(np.log(known.days[:, 0] / known.before().usual_days)) <= LIKE_LENGTH
+        self.errors.weigh(reading.segment[usual], median[usual, 0], known.volume[usual, 0])
 
     def _read(self, histories: Histories, spans: Spans, months: Months, index: Index) -> Reading:
         start, end = months.position(histories.start), months.position(histories.end)

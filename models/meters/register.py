@@ -14,6 +14,7 @@ SURGE = 10  # times its mean rate that a meter may keep up between two reads
 AT_ONCE = 30 * DAY  # and a month's use may go in an hour, as when a pool is filled
 OF_THE_DIAL = 0.01  # so may this share of all it has ever counted: an empty house has no mean rate to go by
 STEP_BACK = DAY  # of use: backflow and rounding take back less than this
+LAST_DIGIT = 1e-4  # of the register: the same allowance, for a meter that has yet to move
 WITNESSES = 4  # reads in a row that must agree with a leap; two will do if they are a day apart
 BELIEVABLE = 3  # a leap that stays is use up to this many times the limit, and a new meter beyond it
 
@@ -67,6 +68,10 @@ class Register(Struct, array_like=True):
         """Whether this meter might use so much in so long."""
         return (exports or volume >= 0) and abs(volume) <= self._limit(seconds)
 
+    @property
+    def _slack(self) -> float:
+        return max(self.rate * STEP_BACK, LAST_DIGIT * abs(self.value))
+
     def _limit(self, seconds: int) -> float:
         if not self.moved:
             return abs(self.value) or math.inf
@@ -77,7 +82,7 @@ class Register(Struct, array_like=True):
         if not volume:
             return 0.0
         limit = self._limit(time - self.time)
-        back = min(limit, abs(self.value) / 2 or limit) if exports else self.rate * STEP_BACK
+        back = min(limit, abs(self.value) / 2 or limit) if exports else self._slack
         if -max(back, self.last_advance) <= volume <= limit:  # the whole of a spike may be taken back
             return volume
         if self.value >= 1:
@@ -89,7 +94,7 @@ class Register(Struct, array_like=True):
     def _follows(self, value: float, exports: bool) -> bool:
         """Whether a read carries on from the doubted ones: it moves on by no more than they leapt."""
         step, leap = value - self.doubted[-1][1], abs(self.doubted[0][1] - self.value)
-        return (-leap if exports else -self.rate * STEP_BACK) <= step <= SURGE * leap
+        return (-leap if exports else -self._slack) <= step <= SURGE * leap
 
     def _give_in(self) -> list[Advance]:
         """The leap has stayed. It was real use if it is believable or the flow kept on, else a new meter."""

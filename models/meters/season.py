@@ -26,9 +26,9 @@ DOUBT_OF_STRETCH = 5.0  # about ten pairs of a single and a double bill
 
 _LAG = np.abs(np.arange(WINDOW)[:, None] - np.arange(WINDOW))
 PRIOR = (
-    0.08**2 * np.cos(2 * np.pi * _LAG / 12)  # the yearly wave
+    0.05**2 * np.cos(2 * np.pi * _LAG / 12)  # the yearly wave
     + 0.04**2 * (1 + _LAG / 2) * np.exp(-_LAG / 2)  # a wet or dry spell of a few months
-    + 0.05**2 * np.exp(-_LAG / 12)  # prices, restrictions, habits
+    + 0.10**2 * np.exp(-_LAG / 12)  # prices, restrictions, habits
 )
 
 
@@ -98,7 +98,7 @@ class Season:
             for evidence in self.evidence.values():
                 evidence.slide(newest - self.month)
             self._solve(newest - WINDOW + AHEAD)
-        pairs = histories[(histories.rate[:, :2] > 0).all(axis=1)]
+        pairs = histories[(histories.rate[:, 0] > 0) & (histories.rate[:, 1] > 0)]
         change = np.log(pairs.rate[:, 0] / pairs.rate[:, 1])
         longer = np.log(pairs.days[:, 0] / pairs.days[:, 1])
         unlike = np.abs(longer) > LIKE_LENGTH

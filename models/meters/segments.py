@@ -16,6 +16,7 @@ UNSORTED = "unsorted"  # until there are borders
 BINS_A_DECADE, LOWEST, DECADES = 20, -3, 13  # 12% wide, from a thousandth to ten billion of any unit
 FEWEST_BILLS = 30  # to draw borders from
 LEAST_SHARE = 0.05  # of customers in a segment
+ROOT = 1 / 3  # of use is ranked: on a log scale every bend lies among the empty houses
 KEEP_A_MONTH = 0.92  # so the borders reflect about the last year
 REDRAW = 1.25  # a border stays until the data put it this many times higher or lower
 MARGIN = 1.15  # a customer moves on the second bill in a row that is this far past a border
@@ -55,7 +56,7 @@ class Sizes:
     def _review(self) -> None:
         held = np.flatnonzero(self.counts)
         share, logs = self.counts[held] / self.counts.sum(), LOWEST + held / BINS_A_DECADE
-        cuts = breakpoints(share.cumsum() - share / 2, logs, share, len(SEGMENTS), LEAST_SHARE)
+        cuts = breakpoints(share.cumsum() - share / 2, 10 ** (ROOT * logs), share, len(SEGMENTS), LEAST_SHARE)
         found = [float(f"{10 ** logs[cut]:.2g}") for cut in cuts]
         if found and self.borders:
             pairs = zip(self.borders, found, strict=True)

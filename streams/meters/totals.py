@@ -9,10 +9,13 @@ from state.meters import Outlook, Standing
 
 
 class Totals(Struct):
-    """One shard's share. `sums[month][label]` is a volume and a count of meters, from `month` on."""
+    """One shard's share. `sums[month][label]` is a count of meters and their three volumes from `month` on.
+
+    A meter counts until a month after its next bill is due, so the three volumes are of the same meters.
+    """
 
     month: int = 0  # that holds the newest origin
-    sums: dict[int, dict[str, tuple[float, int]]] = {}
+    sums: dict[int, dict[str, list[float]]] = {}
 
     def replace(self, standing: Standing, outlook: Outlook, labels: list[str]) -> None:
         """Count a meter's new outlook in place of its last."""
@@ -26,14 +29,13 @@ class Totals(Struct):
 
     def _add(self, outlook: Outlook, labels: list[str], sign: int) -> None:
         means = [estimate.mean for estimate in outlook.months] + outlook.later
-        for month, mean in enumerate(means, outlook.month):
-            if month >= self.month:
-                sums = self.sums.setdefault(month, {})
-                for label in labels:
-                    volume, meters = sums.get(label, (0.0, 0))
-                    sums[label] = volume + sign * mean, meters + sign
-                    if meters + sign <= 0:
-                        del sums[label]
+        for lead in range(max(self.month - outlook.month, 0), len(outlook.later) + 1):
+            sums = self.sums.setdefault(outlook.month + lead, {})
+            one, two, three = means[lead : lead + 3]
+            for label in labels:
+                n, a, b, c = sums.pop(label, (0, 0, 0, 0))
+                if n + sign > 0:
+                    sums[label] = [n + sign, a + sign * one, b + sign * two, c + sign * three]
 
 
 def labels(attributes: Attributes) -> list[str]:

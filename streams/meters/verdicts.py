@@ -17,7 +17,7 @@ from streams.meters.letters import Closing, Verdict
 from streams.meters.totals import labels
 
 PUBLISHED = 3  # months in a forecast
-FURTHEST = 9  # months counted in the totals: enough for a meter that is read twice a year
+FURTHEST = 10  # months counted in the totals: enough for a meter that is read twice a year
 JUDGED_AFTER = 3  # earlier bills, before one can be called unusual
 DIGITS = 7
 
@@ -30,11 +30,11 @@ def verdicts(closings: list[Closing], model: Forecaster, shapes: Shapes, months:
     histories = histories_of(closings)
     origin = np.array([closing.time for closing in closings])
     first, bill_end = months.holding(origin), _next_bill_end(origin, histories.usual_days, months)
-    counted = np.minimum(months.holding(bill_end) - first + PUBLISHED, FURTHEST)
+    counted = np.minimum(months.holding(bill_end) - first + PUBLISHED + 1, FURTHEST)
 
     edges, read_at = months.following(first, int(counted.max())), histories.end[:, :1]
     start = np.column_stack([origin, np.maximum(edges[:, :-1], read_at)])
-    end = np.column_stack([bill_end, edges[:, 1:]])
+    end = np.column_stack([bill_end, edges[:, 1:]]).astype(float)
     prediction = model.predict(histories, Spans(start, end, (bill_end - origin) / DAY), months)
     table = _table(prediction)  # the next bill, then the months
     table[:, 1] += _month_so_far(histories, edges[:, 0])[:, None]

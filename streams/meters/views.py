@@ -50,24 +50,24 @@ def summary(site: Site, views: Mapping[str, Mapping[str, bytes]]) -> Row:
     shares = [msgspec.json.decode(own["totals"], type=Totals) for own in views.values() if "totals" in own]
     first = max((share.month for share in shares), default=0)
     coming = range(first, first + PUBLISHED) if shares else range(0)
-    sums: dict[str, np.ndarray] = {}  # (month, volume and meters)
+    sums: dict[str, np.ndarray] = {}
     for share in shares:
-        for month in coming:
-            for label, figures in share.sums.get(month, {}).items():
-                sums.setdefault(label, np.zeros((PUBLISHED, 2)))[month - first] += figures
-    meters = {label: int(figures[0, 1]) for label, figures in sums.items()}
+        for label, figures in share.sums.get(first, {}).items():
+            sums[label] = sums.get(label, 0) + np.array(figures)
+    meters = {label: int(figures[0]) for label, figures in sums.items()}
     bounds = [None, *msgspec.json.decode(views.get(TOWN, {}).get("borders", b"[]")), None]
     segments = zip(
         SEGMENTS if len(bounds) > 2 else [UNSORTED] * bool(shares), bounds, bounds[1:], strict=False
     )
     totals: dict[str, list[Row]] = {by: [] for by in ("segment", "shape", "class", "zone")}
-    for label, figures in sorted(sums.items(), key=lambda item: (-item[1][0, 0], item[0])):
+    for label in sorted(sums, key=lambda label: (-sums[label][1], label)):
         by, _, name = label.partition("/")
-        volumes, counts = figures[:, 0].round(3).tolist(), figures[:, 1].astype(int).tolist()
-        totals[by].append({"name": name, "volume": volumes, "meters": counts})
+        totals[by].append(
+            {"name": name, "meters": meters[label], "volume": sums[label][1:].round(3).tolist()}
+        )
     return {
         "unit": site.file.meters.unit,
-        "meters": sum(row["meters"][0] for row in totals["segment"]),
+        "meters": sum(row["meters"] for row in totals["segment"]),
         "months": [stamp(int(months_of(site).edges[month]), site.zone) for month in coming],
         "segments": [
             {"name": name, "from": low, "to": high, "meters": meters.get(f"segment/{name}", 0)}

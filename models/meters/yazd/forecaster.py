@@ -52,7 +52,7 @@ class Yazd:
     def learn(self, histories: Histories, months: Months) -> None:
         month = max(int(months.holding(histories.end[:, 0]).max()), self.month)
         self._count_use(histories, months, month)
-        self._sample(histories[histories.start[:, 0] == histories.end[:, 1]], months, month)
+        self._sample(histories[histories.adjoins], months, month)
         rows = len(self.sample.get(USE, ()))
         if rows >= FEWEST_ROWS and (month > self.month or rows >= 2 * self.rows):
             self.weather.forget(month)
@@ -84,7 +84,7 @@ class Yazd:
         q10, q90, mean = (median + np.abs(median) * share for share in (below, above, shortfall))
         return Prediction(median, q10 if self.exports else np.maximum(q10, 0), q90, mean, level)
 
-    def _of_months(self, wanted: Integers, months: Months) -> Table:
+    def _of_months(self, wanted: Integers, months: Months) -> dict[str, Array]:
         distinct, places = np.unique(wanted, return_inverse=True)
         counts = np.array([months.day_counts(each) for each in distinct.tolist()], float)[places]
         weather = {d.name: self.weather.monthly(d, wanted, self.month) for d in self.drivers if d.kept}
