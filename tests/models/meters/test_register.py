@@ -1,0 +1,39 @@
+import pytest
+
+from models.meters.bills import DAY, HOUR
+from models.meters.register import Register
+
+
+def volumes(start, later, exports=False, step=HOUR):
+    """The advances of the `later` reads, after a hundred reads that each rose by 10 up to `start`."""
+    register = Register(0, 0, start - 1000.0)
+    reads = [start - 1000 + 10 * n for n in range(1, 101)] + later
+    found = [a for n, value in enumerate(reads, 1) for a in register.read(n * step, float(value), exports)]
+    return [pytest.approx(advance.volume) for advance in found[100:]]
+
+
+@pytest.mark.parametrize(
+    ("start", "later", "expected"),
+    [
+        pytest.param(99_990, [99_997, 4, 14], [7, 7, 10], id="rolls over"),
+        pytest.param(50_000, [50_000, 50_000, 50_010], [0, 0, 10], id="repeats"),
+        pytest.param(50_000, [49_998, 50_010], [-2, 12], id="steps back, which nets out"),
+        pytest.param(50_000, [750_000, 50_020], [20], id="jumps up once"),
+        pytest.param(50_000, [0, 50_020], [20], id="drops to zero once"),
+        pytest.param(50_000, [52_000, 50_020], [2000, -1980], id="a believable spike is taken back"),
+        pytest.param(50_000, [3, 13, 23, 33], [10, 10, 10, 10], id="is replaced by a new meter"),
+        pytest.param(50_000, [800_000, 800_010, 800_020, 800_030], [10] * 4, id="is replaced by a used one"),
+        pytest.param(50_000, [80_000, 110_000, 140_000, 170_000], [30_000] * 4, id="a burst keeps on"),
+        pytest.param(50_000, [700_000, 50_010, 700_020, 50_020], [10, 10], id="shares its id with another"),
+    ],
+)
+def test_a_register(start, later, expected):
+    assert volumes(start, later) == expected
+
+
+def test_a_power_register_may_run_backwards():
+    assert volumes(50_000, [49_500, 49_000], exports=True) == [-500, -500]
+
+
+def test_a_seldom_read_register_is_known_to_be_new_at_its_second_read():
+    assert volumes(50_000, [4, 15], step=60 * DAY) == [10, 11]

@@ -1,0 +1,46 @@
+"""From the meters topic to the output topics, on a real broker and Redis."""
+
+from diurnal.meters.simulated import simulated_meters
+from streams.grid import stamp
+from tests.live import consume, eventually, produce, worker
+from tests.streams.meters.utility import Utility, month, site
+
+
+def test_reads_on_the_topic_give_the_engines_forecasts_segments_and_alerts(cluster, tmp_path):
+    where = site()
+    reads = simulated_meters(where, month(0), month(12), billed=40, smart=0)
+    smart = simulated_meters(where, month(10), month(12), billed=0, smart=2)
+    rows = [
+        {
+            "meter": meter,
+            "start": stamp(int(start), where.zone),
+            "end": stamp(int(end), where.zone),
+            "volume": v,
+        }
+        | {"class": kind}
+        for meter, start, end, v, kind in zip(
+            reads.meter, reads.start, reads.end, reads.value.tolist(), reads.attributes["class"], strict=True
+        )
+    ]
+    rows += [
+        {"meter": meter, "time": stamp(int(time), where.zone), "register": value, "class": "house"}
+        for meter, time, value in zip(smart.meter, smart.end, smart.value.tolist(), strict=True)
+    ]
+    expected = Utility().read(reads, smart)
+    (tmp_path / "site.toml").write_text('timezone = "UTC"\n[meters]\nunit = "m3"\n')
+    with worker(cluster, tmp_path / "site.toml", "--replay") as running:
+        produce(cluster, "meters", [rows])
+        for topic in ("meter-forecasts", "segments", "alerts"):
+            ids = {message["id"] for message in expected.topic(topic)}
+            assert (
+                ids
+                and {each["id"] for each in consume(cluster, topic, lambda got, n=ids: len(got) >= len(n))}
+                == ids
+            )
+
+        leak = next(each["alert"] for each in expected.topic("alerts") if each["kind"] == "continuous-flow")
+        produce(
+            cluster, "actions", [{"action": "acknowledge", "alert": leak, "time": "2024-01-02T00:00:00Z"}]
+        )
+        consume(cluster, "alerts", lambda got: any(each["status"] == "acknowledged" for each in got))
+        assert eventually(lambda: running.request("/api/meters/sim-smart-0")[0] == 200)

@@ -1,0 +1,71 @@
+"""A small utility for the tests: reads go in, and what is published can be read back by topic."""
+
+import json
+from datetime import UTC, datetime
+
+import numpy as np
+
+from diurnal.meters.exchange import Exchange
+from streams.durations import HOUR
+from streams.events import MeterReads
+from streams.meters import routing
+from streams.meters.views import describe, summary
+from streams.site import Site
+from streams.site_file import MetersTable, SiteFile
+
+
+def site(zone="UTC", **meters):
+    return Site(SiteFile(zone, meters=MetersTable(unit="m3", **meters)))
+
+
+def month(number):
+    """The start of a month, counted from January 2023."""
+    return int(datetime(2023 + number // 12, number % 12 + 1, 1, tzinfo=UTC).timestamp())
+
+
+def monthly(meter, volumes, first=0, **attributes):
+    edges = np.array([month(first + n) for n in range(len(volumes) + 1)])
+    described = {name: [value] * len(volumes) for name, value in attributes.items()}
+    bills = np.ones(len(volumes), bool)
+    return MeterReads(
+        [meter] * len(volumes), bills, edges[:-1], edges[1:], np.array(volumes, float), described
+    )
+
+
+def register(meter, use, start=None, step=HOUR):
+    time = (start or month(0)) + step * np.arange(len(use) + 1)
+    return MeterReads(
+        [meter] * len(time), np.zeros(len(time), bool), time, time, 500 + np.cumsum([0.0, *use])
+    )
+
+
+class Utility:
+    def __init__(self, where=None, replay=True):
+        self.site = where or site()
+        self.exchange, self.sent = Exchange(self.site, replay=replay), []
+
+    def read(self, *reads, now=None):
+        for each in reads:
+            self.sent += self.exchange.read(each, now)
+        self.sent += self.exchange.tick(now)
+        return self
+
+    def act(self, action):
+        for group in routing.groups(self.site):
+            self.sent += self.exchange.send(group, [action])
+        return self.read()
+
+    def topic(self, name):
+        return [json.loads(message.value) for message in self.sent if message.topic == name]
+
+    def alerts(self):
+        return [(alert["kind"], alert["status"], alert["outcome"]) for alert in self.topic("alerts")]
+
+    def records(self, meter):
+        return self.exchange.records[routing.group_of(meter)]
+
+    def describe(self, meter):
+        return describe(self.site, self.records(meter)[f"meter/{meter}"])
+
+    def summary(self):
+        return summary(self.site, self.exchange.views)
