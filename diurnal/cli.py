@@ -6,8 +6,10 @@ import sys
 
 import typer
 
+from diurnal.commands import bridge
 from diurnal.commands.backtest import backtest
 from diurnal.commands.feed import feed
+from diurnal.commands.init import init
 from diurnal.commands.run import run
 from diurnal.commands.tail import tail
 from streams.errors import Unusable
@@ -19,8 +21,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (backtest, run, feed, tail):
+for command in (init, backtest, run, feed, tail):
     app.command()(command)
+app.add_typer(bridge.app, name="bridge")
 
 
 def main() -> None:

@@ -1,12 +1,74 @@
+"""Relearning at once after a lasting level shift, such as a re-zoned district.
+
+river's Page-Hinkley test runs over each series' latest period errors. Where it finds a jump that the
+readings have then kept, the history before the jump is **rebased**: the experts see it scaled to the new
+level, so they keep all they know of its shape and need no weeks to forget the old one.
+"""
+
 from __future__ import annotations
 
+from dataclasses import replace
+
+import numpy as np
+
+from models import gaps
 from models.memory import Memory
 from models.past import Array, Past
 
+WINDOW = 28  # periods of errors that the test sees
+LASTING = 3  # periods for which a new level must hold
+LEAST_SHIFT = 0.1  # of the level; the experts follow a smaller one quickly enough by themselves
+SURPRISE = 6.0  # usual errors, in the shift's first period: weather and holidays were foreseen, so stay under
+STEADY = 0.25  # the periods since must agree on the shift's size to within this share of it
+REMEMBERED = 4  # shifts a series; earlier ones have left the history that matters
+
 
 def watch(actual: Array, planned: Array, period: int, memory: Memory) -> None:
-    pass
+    """Take a closed period's readings and plan, both `(series, slot)`."""
+    means = memory.rows("means", (2, WINDOW), np.nan)
+    means[..., :-1] = means[..., 1:]
+    both = np.where(np.isnan(actual + planned), np.nan, [actual, planned])
+    means[..., -1] = np.where(np.isnan(both).mean(axis=2) <= 0.25, gaps.mean(both), np.nan).T
+    before = gaps.mean(means[:, 1, -LASTING - 6 : 1 - LASTING])  # a week, which ends with the jump's plan
+    errors = (means[:, 0] - means[:, 1]) / np.where(before > 0, before, np.nan)[:, None]
+    usual = np.maximum(gaps.mean(np.abs(errors[:, :-LASTING])), 0.005)
+    jumped = np.abs(errors[:, -LASTING]) > np.maximum(LEAST_SHIFT, SURPRISE * usual)
+    for row in np.flatnonzero(jumped & (np.isfinite(errors).sum(axis=1) > WINDOW // 3)).tolist():
+        gain = _kept_gain(means[row, 0], errors[row, -LASTING])
+        if gain and _drifts(errors[row] / usual[row]):
+            shifts = memory.rows("shifts", (REMEMBERED, 2))[row]
+            shifts[:] = [*shifts[1:], (period + 1 - LASTING, gain)]
+            means[row, :, :-LASTING] *= gain
+            means[row, 1, -LASTING:] = means[row, 0, -LASTING:]
 
 
 def rebased(past: Past, memory: Memory) -> Past:
-    return past
+    shifts = memory.rows("shifts", (REMEMBERED, 2))  # each is (its first period, its gain); gain 0 for none
+    if not shifts[..., 1].any():
+        return past
+    earlier = np.arange(past.period - past.depth, past.period) < shifts[..., :1]
+    gains = np.where(earlier & (shifts[..., 1:] > 0), shifts[..., 1:], 1).prod(axis=1)
+    return replace(
+        past, values=past.values * gains[..., None], deepen=lambda n: rebased(past.deeper(n), memory)
+    )
+
+
+def _kept_gain(actual: Array, jump: float) -> float | None:
+    """The new level over the old, if each period since the jump is that far from the one a week before."""
+    gains = gaps.ratio(actual[-LASTING:], actual[-LASTING - 7 : -7])
+    gain = float(np.mean(gains))
+    steady = np.abs(np.append(gains - gain, (1 + jump - gain) / 2)).max() <= STEADY * abs(gain - 1)
+    return gain if steady and gain > 0.01 else None
+
+
+def _drifts(errors: Array) -> bool:
+    """Whether Page-Hinkley finds a change in the last periods. Rerun each time, it needs no state."""
+    from river.drift import PageHinkley
+
+    test = PageHinkley(min_instances=5, delta=0.5, threshold=SURPRISE)
+    for age, error in zip(range(WINDOW, 0, -1), errors.tolist(), strict=True):
+        if not np.isnan(error):
+            test.update(error)
+            if test.drift_detected and age <= LASTING:
+                return True
+    return False

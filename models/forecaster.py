@@ -90,7 +90,7 @@ class Forecaster:
         coherent, size = self._due("coherent", period), self._due("size", period, slots=1)
         plan, missed = self.current(), actual[:, None] - coherent
         if self.rhythm.sub_daily:
-            typical, second = self.typical_error(), self.own.rows("second", (self.rhythm.slots,), np.nan)
+            typical, second = self.typical_error(), self.earlier()
             errors = (actual - plan.base[:, 0]) / typical, (actual - second) / typical
             nowcast.learn(*errors, self.rhythm, self._for("nowcast"))
             second[:] = plan.base[:, 1] if plan.base.shape[1] > 1 else np.nan
@@ -110,6 +110,10 @@ class Forecaster:
 
     def learn(self, past: Past) -> None:
         self.panel.learn(past)
+
+    def earlier(self) -> Array:
+        """`(series, slot)`: what the plan before this one said of the current period, if it went that far."""
+        return self.own.rows("second", (self.rhythm.slots,), np.nan)
 
     def typical_error(self) -> Array:
         """`(series, slot)`: the size of the error to expect in the current period."""
@@ -155,7 +159,7 @@ class Forecaster:
     def forget_plans(self) -> None:
         """The clock has jumped, so nothing that was said will be scored."""
         self._for("said").clear()
-        self.current().base[:] = np.nan
+        self.current().base[:] = self.earlier()[:] = np.nan
 
     def _coherent(self, base: Array, parent: Integers, period: int) -> Array:
         floor = self._floor(period)[:, None]

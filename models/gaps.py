@@ -20,8 +20,10 @@ def ratio(top: Array, bottom: Array) -> Array:
 
 
 def mean(values: Array, axis: Axis = -1) -> Array:
-    known = ~np.isnan(values)
-    return ratio(np.where(known, values, 0).sum(axis), known.sum(axis, dtype=values.dtype))
+    missing = np.isnan(values)
+    if values.size and not missing.any():
+        return values.mean(axis)
+    return ratio(np.where(missing, 0, values).sum(axis), (~missing).sum(axis, dtype=values.dtype))
 
 
 def median(values: Array) -> Array:
@@ -43,6 +45,8 @@ def carried(values: Array) -> Array:
 
 def trailing_mean(values: Array, width: int) -> Array:
     """The mean of each entry and the `width − 1` before it, along the last axis."""
+    if width == 1:
+        return values
     known = ~np.isnan(values)
     sums = np.cumsum(np.where(known, values, 0), axis=-1, dtype=np.float64)
     counts = np.cumsum(known, axis=-1)

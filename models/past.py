@@ -104,6 +104,15 @@ class Past:
         """The same moment with more history, by default all that is stored. It costs; use it to refit."""
         return self.deepen(periods or self.rhythm.kept) if self.deepen else self
 
+    def shortened(self, leads: int) -> Past:
+        """The same moment, looking fewer periods ahead."""
+        if leads == self.leads:
+            return self
+        drivers = {name: values[:, : self.depth + leads] for name, values in self.drivers.items()}
+        calendar = self.calendar[:, : self.depth + leads]
+        deepen = self.deepen and (lambda periods: self.deeper(periods).shortened(leads))
+        return replace(self, leads=leads, calendar=calendar, drivers=drivers, deepen=deepen)
+
     def of(self, rows: Integers) -> Past:
         """Some of the series, with only their places."""
         places, place = np.unique(self.place[rows], return_inverse=True)

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import cache
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from models import gaps
 from models.memory import Memory
 from models.past import Array, Flags, Integers, Past
 from state.history import History, Mark
@@ -17,6 +20,14 @@ from streams.roster import Place, Roster, with_sums
 from streams.site import Group, Site
 from streams.sources import NEVER
 from streams.weather import Known, WeatherLog
+
+
+class Cells(NamedTuple):
+    """The local day, the start and the end of each slot of a run of periods."""
+
+    days: Integers
+    starts: Integers
+    ends: Integers
 
 
 class Archive:
@@ -112,12 +123,10 @@ class Archive:
         first = min(int(starts[0]) for _, starts, _ in cells.values())
         last = max(int(ends[-1]) for _, _, ends in cells.values())
         drivers = {
-            variable: np.reshape(
-                [_mean(stations, place, *cells[place.zone][1:]) for place in self.roster.places], shape
-            )
+            variable: _at_places(stations, self.roster.places, cells).reshape(shape)
             for variable, stations in self.weather.known(first, last, origin or start).items()
         }
-        calendar = [_days(place, cells[place.zone][0]) for place in self.roster.places]
+        calendar = [_days(place, cells[place.zone].days) for place in self.roster.places]
         return Past(
             rhythm,
             values.reshape(len(values), periods, rhythm.slots),
@@ -131,10 +140,7 @@ class Archive:
             lambda deeper: self.past(period, leads, origin, deeper),
         )
 
-    def _cells(
-        self, zone: ZoneInfo, period: int, back: int, ahead: int
-    ) -> tuple[Integers, Integers, Integers]:
-        """The local day, the start and the end of each slot of the periods around `period`."""
+    def _cells(self, zone: ZoneInfo, period: int, back: int, ahead: int) -> Cells:
         grid = self.grid
         if grid.slots == 1:
             periods = range(period - back, period + ahead)
@@ -144,26 +150,30 @@ class Archive:
             else:
                 months = np.array(periods) * grid.step.count
                 days = months.astype("datetime64[M]").astype("datetime64[D]").astype(int)
-            return days, edges[:, 0], edges[:, 1]
+            return Cells(days, edges[:, 0], edges[:, 1])
         step, start = grid.step.count, grid.start_of(period)
         positions = grid.position(start, zone) + np.arange(-back * grid.slots, ahead * grid.slots)
         noons = start + step * (np.arange(-back, ahead) * grid.slots + grid.slots // 2)
         starts = positions * step - np.repeat(offsets(zone, noons), grid.slots)
-        return positions // grid.slots, starts, starts + step
+        return Cells(positions // grid.slots, starts, starts + step)
 
 
 def _days(place: Place, days: Integers) -> Integers:
     return place.calendar.days(int(days[0]), int(days[-1] - days[0]) + 1).astype(np.int8)[days - days[0]]
 
 
-def _mean(stations: dict[str, Known], place: Place, starts: Integers, ends: Integers) -> Array:
-    """One variable at a place: the mean of those of its stations that have it."""
-    each = [stations[name].over(starts, ends) for name in place.stations or stations if name in stations]
-    if len(each) == 1:
-        return each[0].astype(np.float32)
-    stacked = np.reshape(each, (len(each), len(starts)))
-    counts = np.isfinite(stacked).sum(axis=0)
-    return (np.nansum(stacked, axis=0) / np.where(counts, counts, np.nan)).astype(np.float32)
+def _at_places(stations: dict[str, Known], places: list[Place], cells: dict[ZoneInfo, Cells]) -> Array:
+    """One variable, `(place, cell)`: the mean of those of each place's stations that have it."""
+
+    @cache
+    def at(station: str, zone: ZoneInfo) -> Array:
+        return stations[station].over(cells[zone].starts, cells[zone].ends)
+
+    values = np.full((len(places), len(cells[places[0].zone].starts)), np.nan, np.float32)
+    for row, place in enumerate(places):
+        if each := [at(name, place.zone) for name in place.stations or stations if name in stations]:
+            values[row] = each[0] if len(each) == 1 else gaps.mean(np.stack(each), axis=0)
+    return values
 
 
 def _with_mean_temperature(drivers: dict[str, Array]) -> dict[str, Array]:

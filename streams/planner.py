@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from models import drift
+from models import drift, gaps
 from models.detectors.signal import Signal
 from models.experts import weight_factor
 from models.forecaster import Forecaster, Plan
@@ -20,6 +20,7 @@ from streams.outputs import DayWeights, Forecasts, Output, Scored, Trouble
 MOST_LEARNT = 7, 12  # leads with weights and bands of their own: days of a sub-daily series, else steps
 # How much of an open burst's flow the forecast counts on: it may be mended soon, or be no burst at all.
 CARRIED = 0.6
+EARLIER_PLAN = 0.7  # its share of the baseline that bursts are measured from
 
 
 class Planner:
@@ -34,6 +35,7 @@ class Planner:
         self.forecaster = Forecaster(rhythm, experts, method, learnt, archive.memory)
         self._drift = archive.memory.within("drift")
         self._today: tuple[Array, Array, Array] | None = None  # worked out once for each plan
+        self._planned_from: Past | None = None  # kept for the lesson that follows, which would find the same
 
     def past(self, period: int, leads: int, origin: int | None = None) -> Past:
         return drift.rebased(self.archive.past(period, leads, origin), self._drift)
@@ -51,7 +53,7 @@ class Planner:
         plan = self.forecaster.plan(past)
         parent, _ = self.archive.roster.tree(np.isfinite(plan.base).all(axis=(1, 2)))
         self.forecaster.adopt(plan, past.period, parent)
-        self._today = None
+        self._today, self._planned_from = None, past
         yield from self._failures()
 
     def weights(self, past: Past) -> Iterator[Output]:
@@ -59,7 +61,8 @@ class Planner:
             yield DayWeights(self.archive.roster.names, past.period - 1, past.once(weight_factor.choose))
 
     def learn(self, period: int) -> Iterator[Output]:
-        self.forecaster.learn(self.past(period, self.forecaster.learnt))
+        past, self._planned_from = self._planned_from or self.past(period, self.leads), None
+        self.forecaster.learn(past.shortened(self.forecaster.learnt))
         yield from self._failures()
 
     def relearn(self, first: int, last: int) -> Iterator[Output]:
@@ -82,6 +85,7 @@ class Planner:
         for zone, rows in roster.zones:
             slots[rows] = (grid.position(start, zone) - grid.position(first, zone)) % grid.slots
         at = np.arange(len(values)), slots
+        expected, earlier = plan.base[:, 0][at], self.forecaster.earlier()
         return Signal(
             grid.rhythm,
             self.archive.group.kind,
@@ -89,7 +93,8 @@ class Planner:
             (end - start) / HOUR,
             int(slots[0]),
             values,
-            plan.base[:, 0][at],
+            expected,
+            expected + EARLIER_PLAN * gaps.zeroed(earlier[at] - expected),
             typical[at],
             plan.size[:, 0],
             swing,

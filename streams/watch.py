@@ -13,7 +13,7 @@ from models.detectors.signal import Signal, Verdict
 from models.past import Array, Flags, Integers, Past
 from state.history import Mark
 from streams.archive import Archive
-from streams.durations import DAY, HOUR, MINUTE
+from streams.durations import DAY, MINUTE
 from streams.events import Action
 from streams.incidents import Incident, Incidents
 from streams.messages import AlertKind, Severity
@@ -136,7 +136,8 @@ class Watch:
             if incident.resolved is None:
                 if signal and (mark := self._mark(verdict.kind)):
                     self.archive.mark(row, since, signal.start, mark)
-                self._measure(incident, float(gaps.zeroed(verdict.size[row])), at)
+                incident.size = float(gaps.zeroed(verdict.size[row]))
+                incident.volume = None if verdict.volume is None else float(verdict.volume[row])
                 self._age(incident, at)
                 size = signal.size[row] if signal else np.inf
                 self.incidents.update(incident, _severity(incident, at, size), at, self.historical)
@@ -156,11 +157,6 @@ class Watch:
         outgrown = incident.kind == "leak" and at - incident.raised > NEW_REST  # its baseline has caught up
         self.incidents.resolve(incident, at, "new-normal" if outgrown else "ended")
         del self.current[f"{incident.kind}/{incident.series}"]
-
-    def _measure(self, incident: Incident, size: float, at: int) -> None:
-        incident.size, hours = size, (at - incident.started) / HOUR
-        if incident.kind in ("burst", "surge", "drop", "leak"):
-            incident.volume = size * hours / (2 if incident.kind == "leak" else 1)  # a leak grew from nothing
 
     def _age(self, incident: Incident, at: int) -> None:
         """Let a lasting change become the new normal."""

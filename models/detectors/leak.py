@@ -41,7 +41,8 @@ def judge(past: Past, start: int, sensitivity: Array, excused: Flags, memory: Me
     last_low = (nights <= (base + rise / 4)[:, None])[:, ::-1].argmax(axis=1)
     started[found] = start - 86400 * np.maximum(last_low[found], 1)
     active[:] = found | (active & ~(rise < least / 2))
-    return [Verdict("leak", active, started, rise)]
+    hours = active * (start - started) / 3600
+    return [Verdict("leak", active, started, rise, volume=rise * hours / 2)]  # it grew from nothing
 
 
 def _night_flows(days: Array, width: int) -> Array:

@@ -18,6 +18,8 @@ class Signal:
     slot: int
     values: Array
     expected: Array  # from the plan, which has seen nothing of this period
+    # Mostly from the plan before, which has not taken in an evening's burst as the new level either.
+    baseline: Array
     typical: Array  # the usual size of the plan's error at this time of day
     size: Array  # the plan's mean over the period
     swing: Array  # the plan's range over the period
@@ -36,4 +38,5 @@ class Verdict:
     active: Flags
     started: Integers
     size: Array  # how far from what was expected, in the series' unit
+    volume: Array | None = None  # and by how much in all, as value × hours
     doubtful: Flags | None = None  # sensors that later detectors should not believe for now

@@ -1,6 +1,7 @@
 """A regression of a slow series' coming departures from its seasonal normal on its latest ones.
 
-Each lead has a ridge regression of its own, on the last periods' departures and those of the drivers.
+With little to go by, the last year's mean departure is expected to last. Each lead has a ridge regression
+that corrects this, on the last periods' departures and those of the drivers.
 Earlier years count by how near they stood to this time of year, so a dry June can matter where a dry
 January does not. It is fitted afresh at each origin, on the drivers as far as they are known then.
 """
@@ -18,7 +19,8 @@ from models.past import YEAR, Array, Past, Rhythm
 SEASON_WIDTH = 0.1  # of a year: the standard deviation of the weights around this time of year
 ANY_SEASON = 0.03  # the weight of the opposite season, which steadies a short history
 PENALTY = 3.0  # in periods of data
-OWN_YEARS = (0.25, 1.0, 5.0)  # spans of the series' mean departure: the season, the year, the long swing
+OWN_YEARS = (0.25, 5.0)  # spans of its mean departure, beside the year: the season and the long swing
+CARRIED = 0.4  # the share of a period's own departure that lasts into the next, unless the data say else
 DRIVER_YEARS = 0.5  # the span of a driver's mean departure, as of a climate index
 FARTHEST_YEARS = 2  # beyond that the last year of the forecast repeats
 FEWEST_SAMPLES = 6  # beyond the first year, which has no departures
@@ -35,7 +37,8 @@ def forecast(past: Past, memory: Memory) -> Array:
     normal = _normal(z, past.rhythm)
     own, drivers = z - normal, _driver_departures(past)
     # Sample i is the origin that follows period i, so the last one is the present.
-    so_far = [own, *(_recent(own, years, year) for years in OWN_YEARS), *drivers]
+    level = _recent(own, 1, year)
+    so_far = [own, level, *(_recent(own, years, year) for years in OWN_YEARS), *drivers]
     so_far += list(_recent(drivers, DRIVER_YEARS, year))
     latest = np.array([feature[:, : past.depth] for feature in so_far])
     turns = np.arange(1 - past.depth, 1) * past.rhythm.days / YEAR
@@ -44,7 +47,9 @@ def forecast(past: Past, memory: Memory) -> Array:
     for lead in range(leads):
         target, before = slice(lead + 1, lead + 1 + past.depth), slice(lead, lead + past.depth)
         features = np.concatenate([latest, drivers[..., target], drivers[..., before][: len(drivers) * lead]])
-        ahead[:, lead] += _regress(features.transpose(1, 2, 0), own[:, target], nearness)
+        prior = (gaps.zeroed(level) + CARRIED ** (lead + 1) * gaps.zeroed(own - level))[:, : past.depth]
+        correction = _regress(features.transpose(1, 2, 0), own[:, target] - prior, nearness)
+        ahead[:, lead] += prior[:, -1] + correction
     asked = np.arange(past.leads)
     answered = np.where(asked < leads, asked, leads - year + (asked - leads) % year)
     return (unit * np.sinh(ahead[:, answered]))[..., None]

@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from models import gaps
 from models.expert import Expert, refit_due
 from models.experts import ridge
 from models.features import departures
@@ -24,7 +23,7 @@ MOST_ROWS, MOST_SERIES = 50_000, 24  # sampled for a fit, so that its cost does 
 ROUNDS = 80
 SETTINGS = {
     "objective": "huber", "alpha": 0.8, "learning_rate": 0.14, "num_leaves": 31, "min_data_in_leaf": 60,
-    "feature_fraction": 0.3, "max_bin": 31,
+    "feature_fraction": 0.3, "max_bin": 31, "bin_construct_sample_cnt": 5000,
     "num_threads": 1, "deterministic": True, "force_col_wise": True, "seed": 0, "verbose": -1,
 }  # fmt: skip
 

@@ -73,7 +73,7 @@ def cases(past: Past, origins: Integers, days: Integers) -> Cases:
     clues |= _momentum(past, profile, departed, last_days)
     clues["trend"] = levels[:, np.maximum(origins - 8, 0), None] / level - 1
     clues |= _holidays(past, origins, days, clues.pop("other sort"), clues)
-    clues |= _weather(past, origins, days, profile, like, (like_recent, recent, which[:, 0]))
+    clues |= _weather(past, origins, days, profile, like, like_recent.cases(which[:, 0]))
     return Cases(level, profile, clues, _context(past, origins, days, profile))
 
 
@@ -149,7 +149,7 @@ def _weather(
     days: Integers,
     profile: Array,
     like: References,
-    last: tuple[References, Integers, Integers],
+    like_last: References,
 ) -> dict[str, Array]:
     """Each weather term's own departure from the like days, worked out as the profile is."""
     terms, echoing, _ = past.once(climate)
@@ -168,13 +168,13 @@ def _weather(
         by_term = (WEATHER_SCALE * (stacked[:, days] - usual)).reshape(len(terms), places, len(days), -1)
         return dict(zip(terms, by_term, strict=True))
 
-    like_recent, recent, yesterday = last
-    now, then = departure(like, origins, days), departure(like_recent, recent, recent)
+    last = np.maximum(origins - 1, 0)
+    now, then = departure(like, origins, days), departure(like_last, last, last)
     clues = {name: term[past.place] * profile for name, term in now.items()}
-    clues |= {f"{name}, last day": then[name][:, yesterday][past.place] * profile for name in echoing}
+    clues |= {f"{name}, last day": then[name][past.place] * profile for name in echoing}
     for name in ("temperature 1.5h", "temperature 1.5h>15") if "temperature" in past.drivers else ():
         for hours in (2, 24):
-            mean = then[name][:, yesterday, -past.rhythm.slots_in(hours) :].mean(axis=2, keepdims=True)
+            mean = then[name][..., -past.rhythm.slots_in(hours) :].mean(axis=2, keepdims=True)
             clues[f"{name}, last {hours}h"] = mean[past.place]
     return clues
 
@@ -190,6 +190,6 @@ def _context(past: Past, origins: Integers, days: Integers, profile: Array) -> d
         "profile": profile,
     }
     context |= {f"{name} now": values[:, days][past.place] for name, values in plain.items()}
-    for name in plain.keys() & {"day"}:
-        context["warming"] = (plain[name][:, days] - plain[name][:, origins - 1])[past.place]
+    if "day" in plain:
+        context["warming"] = (plain["day"][:, days] - plain["day"][:, origins - 1])[past.place]
     return context  # type: ignore[return-value]

@@ -27,6 +27,11 @@ class References:
     late: Integers | None
     is_early: Flags  # (place, slot)
 
+    def cases(self, which: Integers) -> References:
+        return References(
+            self.early[:, which], None if self.late is None else self.late[:, which], self.is_early
+        )
+
     def of(self, days: Array, place: Integers) -> Array:
         """`(row, case, reference, slot)` from `days (row, day, slot)`, whose rows are at `place`."""
         rows = np.arange(len(days))[:, None, None]
