@@ -149,7 +149,9 @@ def _search(w: Array, z: Array, season: int, differences: int) -> tuple[Orders, 
     """The best orders, with their ARMA and linear coefficients."""
     seasonal = season > 1 and len(w) >= 2 * season
     least = np.array([0, 0, 0, 0, differences == 0])
-    most = np.array(MOST) * [1, 1, seasonal, seasonal, differences < 2]
+    # Beside a regressor that grows steadily, a drift would leave both to be told apart by its wiggles.
+    drifts = differences == 1 and (np.abs(z[:, 1:].mean(axis=0)) <= z[:, 1:].std(axis=0)).all()
+    most = np.array(MOST) * [1, 1, seasonal, seasonal, differences == 0 or drifts]
     most[:2] = np.minimum(most[:2], season - 1) if seasonal else most[:2]  # a lag is seasonal or not
     trial = cache(lambda orders: _least_squares(w, z, orders, season))
 
