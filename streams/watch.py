@@ -24,6 +24,7 @@ from streams.summaries import WHOLE_FEED
 MARKS = {"burst": Mark.EVENT, "drop": Mark.EVENT, "flatline": Mark.SENSOR}
 NEW_NORMAL = 3 * DAY, 3  # a change that lasts this long, and so many steps, is the new normal
 NEW_REST = 14 * DAY  # and so is a flow that stays at nothing for this long
+HABIT = 2.5 * DAY  # what comes back this soon, as watering at night does, is learnt after all
 CRITICAL = 0.3  # an excess of this share of the series' mean
 SILENT_STEPS, LEAST_SILENCE = 3, 5 * MINUTE  # so many missing intervals make `no-data`
 CAPACITY_MARGIN = 0.02  # the forecast must fall this far under the capacity for the alert to resolve
@@ -127,7 +128,9 @@ class Watch:
             return
         roster = self.archive.roster
         for incident in [each for each in self.current.values() if each.kind == verdict.kind]:
-            if not verdict.active[roster.row[incident.series]]:
+            row = roster.row[incident.series]
+            overtaken = signal is not None and verdict.started[row] != incident.started  # by a new one
+            if overtaken or not verdict.active[row]:
                 self._end(incident, at)
         for row in np.flatnonzero(verdict.active & (roster.sensitivity > 0)).tolist():
             incident = self.current.get(f"{verdict.kind}/{roster.names[row]}")
@@ -151,6 +154,10 @@ class Watch:
                 self.incidents.resolve(mistaken, at, "sensor")
         incident = Incident(name, kind, self.archive.roster.settings[row].unit, started, at)
         self.current[f"{kind}/{name}"] = incident
+        if self._mark(kind) == Mark.EVENT:
+            for last in self.incidents.ledger.past[::-1]:
+                if (last.series, last.kind) == (name, kind) and started - last.started < HABIT:
+                    self._accept(last, min(last.resolved or started, started))
         return incident
 
     def _end(self, incident: Incident, at: int) -> None:

@@ -21,15 +21,19 @@ from models.detectors.signal import Signal, Verdict
 from models.memory import Memory
 from models.past import Array, Flags
 
-SIZES = np.array([0.1, 0.2, -0.25])[
+SIZES = np.array([0.08, 0.2, -0.25])[
     :, None
 ]  # people are sent out for a rise; a fall must be larger to matter
-RISES, FALLS = slice(0, 2), slice(2, 3)
+RISE, FALL = 0, 1
+WAY = np.where(SIZES[:, 0] > 0, RISE, FALL)
 ALARM = 10.0  # of evidence. docs/alerts.md plots what a lower or a higher one catches
 MOST_EVIDENCE = 0.6  # of an alarm, from one hour: so one spike, however high, is never enough
 ALL_CLEAR = 1.0  # alarms' worth of evidence that the shift has gone
+SAME_INCIDENT = 30 * 3600  # seconds in which a further jump is the same burst growing, not a new one
 SCATTER = 2.0  # σ over the mean error size. Errors run on for hours, so each tells less than it seems to
-FINE_STEPS = 0.7  # an interval of h hours counts as h to this power: part of its error is its own
+# An interval of h < 1 hours gives h to the first power of an hour's evidence, since much of its error is its
+# own, and at most h to the second power of an hour's most: some 45 minutes at a five-minute step.
+FINE_STEPS = 0.3, 0.7
 SHARED = 0.7  # of the neighbours' common error, while that is of ordinary size
 PLAINLY_SHARED = 2.5  # typical errors; beyond this the neighbours' rise is taken out whole
 SLOW_HOURS, MOOD_HOURS, SCATTER_PERIODS = 200, 120, 30  # how long each running mean remembers
@@ -38,76 +42,85 @@ LEAST_SCATTER = 0.002
 
 
 def judge(signal: Signal, memory: Memory) -> list[Verdict]:
+    runs = _Runs(*memory.rows("runs", (len(SIZES), len(_Runs._fields)), dtype=float).T)
+    episodes = _Episodes(*memory.rows("episodes", (2, len(_Episodes._fields)), dtype=float).T)
     errors = (signal.values - signal.baseline) / signal.size
     errors[signal.excused] = np.nan
-    known = ~np.isnan(errors)
-    episode = memory.rows("episode", (len(_Episode._fields), len(SIZES)), dtype=float)
-    state = _Episode(*episode.transpose(1, 2, 0))
+    known, alerted = ~np.isnan(errors), episodes.active.any(axis=0)
     shared, doubt = _shared(errors, signal)
-    r, sigma = _whitened(np.where(known, errors - shared, 0), known, state.active.any(axis=0), signal, memory)
+    r, sigma = _whitened(np.where(known, errors - shared, 0), known, alerted, signal, memory)
     alarm = ALARM / np.maximum(signal.sensitivity, 1e-9)
-    weight = known * min(signal.hours, 1) ** FINE_STEPS
-    most = MOST_EVIDENCE * alarm
+    weight, most = (min(signal.hours, 1) ** power for power in FINE_STEPS)
+    precision, bound = known * weight / (sigma + doubt) ** 2, MOST_EVIDENCE * most * alarm
 
-    def evidence(size: Array) -> Array:
-        return weight * np.minimum(np.maximum(size * (r - size / 2) / (sigma + doubt) ** 2, -most), most)
+    def evidence(size: Array, beyond: Array | float = 0.0) -> Array:
+        return np.minimum(np.maximum(size * (r - beyond - size / 2) * precision, -bound), bound)
 
-    gained, idle = evidence(SIZES), state.active == 0
-    fresh = idle & (state.evidence == 0)
-    state.started[fresh], state.hours[fresh], state.volume[fresh] = signal.start, 0, 0
-    state.evidence[:] = np.maximum(state.evidence + gained, 0) * idle
-    state.hours[:] += known * signal.hours
-    state.volume[:] += known * signal.hours * r * gaps.zeroed(signal.size)
-    if not idle.all():
-        _follow(state, evidence, alarm, signal)
-    if (state.evidence > alarm).any():
-        _raise(state, alarm)
-    rise = "burst" if signal.kind == "water" else "surge"
-    return [_verdict(rise, state, RISES), _verdict("drop", state, FALLS)]
+    hours = known * signal.hours
+    excess = hours * r * gaps.zeroed(signal.size)
+    standing = np.zeros(episodes.active.shape)  # the open alerts' shifts, beyond which a new one must go
+    if alerted.any():
+        standing = gaps.zeroed(episodes.active * episodes.excess / signal.size)
+        _follow(episodes, evidence(np.clip(standing, -1, 1)), hours, excess, alarm)
+    fresh = runs.evidence == 0
+    runs.since[fresh], runs.hours[fresh], runs.volume[fresh] = signal.start, 0, 0
+    runs.evidence[:] = np.maximum(runs.evidence + evidence(SIZES, standing[WAY]), 0)
+    runs.hours[:] += hours
+    runs.volume[:] += excess
+    if (runs.evidence > alarm).any():
+        _raise(runs, episodes, alarm, signal.start)
+    active, started = episodes.active > 0, episodes.started.astype(np.int64)
+    return [
+        Verdict(kind, active[way], started[way], episodes.excess[way], episodes.lost[way])
+        for way, kind in ((RISE, "burst" if signal.kind == "water" else "surge"), (FALL, "drop"))
+    ]
 
 
-class _Episode(NamedTuple):
-    """Each `(size, series)`: the run of intervals since that size's CUSUM left zero."""
+class _Runs(NamedTuple):
+    """Each `(size, series)`: the intervals since that size's CUSUM left zero."""
 
     evidence: Array
-    started: Array
+    since: Array
     hours: Array
     volume: Array  # the excess, as value × hours
-    active: Array  # 1 for the size whose run is an alert's
+
+
+class _Episodes(NamedTuple):
+    """Each `(way, series)`, for a rise and a fall: the intervals since an alert's shift began."""
+
+    active: Array
+    started: Array
+    hours: Array
+    volume: Array
     clearing: Array  # the evidence that the shift has gone
-    excess: Array  # its mean flow, and its volume, when it was last seen to go on
+    excess: Array  # the mean flow, and the volume, when it was last seen to go on
     lost: Array
 
 
-def _raise(state: _Episode, alarm: Array) -> None:
-    for way in (RISES, FALLS):
-        rows = np.flatnonzero((state.evidence[way] > alarm).any(axis=0) & ~state.active[way].any(axis=0))
+def _raise(runs: _Runs, episodes: _Episodes, alarm: Array, now: int) -> None:
+    for way in (RISE, FALL):
+        sizes = np.flatnonzero(way == WAY)
+        convinced = (runs.evidence[sizes] > alarm).any(axis=0)
+        growing = (episodes.active[way] > 0) & (now - episodes.started[way] < SAME_INCIDENT)
+        rows = np.flatnonzero(convinced & ~growing)
         # Of the sizes that are convinced, the largest has the shortest run, and so the truest start.
-        size = way.stop - 1 - (state.evidence[way] > 0.9 * alarm)[::-1, rows].argmax(axis=0)
-        state.active[size, rows], state.clearing[size, rows] = 1, 0
-        state.lost[size, rows] = state.volume[size, rows]
-        state.excess[size, rows] = state.volume[size, rows] / state.hours[size, rows]
-        state.evidence[way] *= ~state.active[way].any(axis=0)
+        run = sizes[::-1][(runs.evidence[sizes[::-1]] > 0.9 * alarm)[:, rows].argmax(axis=0)], rows
+        episodes.active[way, rows], episodes.clearing[way, rows] = 1, 0
+        episodes.started[way, rows], episodes.hours[way, rows] = runs.since[run], runs.hours[run]
+        episodes.volume[way, rows] = episodes.lost[way, rows] = runs.volume[run]
+        episodes.excess[way, rows] = runs.volume[run] / runs.hours[run]
+        runs.evidence[sizes] *= ~convinced
 
 
-def _follow(state: _Episode, evidence: Callable[[Array], Array], alarm: Array, signal: Signal) -> None:
+def _follow(episodes: _Episodes, evidence: Array, hours: Array, excess: Array, alarm: Array) -> None:
     """The same test backwards: an alert ends on evidence that half its excess, or more, has gone."""
-    share = gaps.zeroed(state.excess / signal.size)
-    state.clearing[:] = np.maximum(state.clearing - evidence(np.clip(share, -1, 1)), 0) * state.active
-    going_on = (state.active > 0) & (state.clearing == 0)
-    state.lost[going_on] = state.volume[going_on]
-    state.excess[going_on] = state.volume[going_on] / state.hours[going_on]
-    for way in (RISES, FALLS):
-        state.evidence[way] *= ~state.active[way].any(axis=0)
-    state.active[state.clearing > ALL_CLEAR * np.minimum(alarm, ALARM)] = 0
-
-
-def _verdict(kind: str, state: _Episode, way: slice) -> Verdict:
-    active = state.active[way]
-    started, excess, lost = (
-        (active * each[way]).sum(axis=0) for each in (state.started, state.excess, state.lost)
-    )
-    return Verdict(kind, active.any(axis=0), started.astype(np.int64), excess, volume=lost)
+    episodes.hours[:] += hours
+    episodes.volume[:] += excess
+    episodes.clearing[:] = np.maximum(episodes.clearing - evidence, 0)
+    going_on = (episodes.active > 0) & (episodes.clearing == 0)
+    episodes.lost[going_on] = episodes.volume[going_on]
+    episodes.excess[going_on] = episodes.volume[going_on] / episodes.hours[going_on]
+    episodes.active[episodes.clearing > ALL_CLEAR * np.minimum(alarm, ALARM)] = 0
 
 
 def _shared(errors: Array, signal: Signal) -> tuple[Array | float, Array | float]:
@@ -129,7 +142,7 @@ def _shared(errors: Array, signal: Signal) -> tuple[Array | float, Array | float
 def _whitened(
     errors: Array, known: Flags, alerted: Flags, signal: Signal, memory: Memory
 ) -> tuple[Array, Array]:
-    """The errors less their slow mean, and their σ. Both learn from series that are under no alert."""
+    """The errors less their slow mean, and their σ. An alert teaches σ to expect more, but not the mean."""
     slots = signal.rhythm.slots
     parts = min(slots, 24)
     slow, mood, seen = memory.rows("slow"), memory.rows("mood", fill=1.0), memory.rows("periods")
@@ -142,10 +155,10 @@ def _whitened(
     )
     np.maximum(usual, LEAST_SCATTER, out=usual)
     r, sigma = errors - slow, SCATTER * usual * mood**MOOD_POWER
-    teaches, hours = known & ~alerted, min(signal.hours, 4)
+    hours = min(signal.hours, 4)
     bounded = np.minimum(np.abs(r), 3 * usual)
-    slow += teaches * np.sign(r) * bounded * hours / SLOW_HOURS
-    mood += teaches * (np.maximum(bounded / usual, 0.1) - mood) * hours / MOOD_HOURS
-    usual += teaches * (bounded - usual) * parts / slots / SCATTER_PERIODS
+    slow += (known & ~alerted) * np.sign(r) * bounded * hours / SLOW_HOURS
+    mood += known * (np.maximum(bounded / usual, 0.1) - mood) * hours / MOOD_HOURS
+    usual += known * (bounded - usual) * parts / slots / SCATTER_PERIODS
     seen += known / slots
     return r, sigma
