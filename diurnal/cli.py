@@ -10,6 +10,7 @@ from diurnal.commands import bridge
 from diurnal.commands.backtest import backtest
 from diurnal.commands.feed import feed
 from diurnal.commands.init import init
+from diurnal.commands.peaks import peaks
 from diurnal.commands.run import run
 from diurnal.commands.tail import tail
 from streams.errors import Unusable
@@ -21,7 +22,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (init, backtest, run, feed, tail):
+for command in (init, backtest, peaks, run, feed, tail):
     app.command()(command)
 app.add_typer(bridge.app, name="bridge")
 
