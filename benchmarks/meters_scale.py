@@ -39,7 +39,8 @@ def measure(site, count, days):
     ]
     assert forecasts == len(reads.meter)
     print(
-        f"{len(sizes):,} meters, {forecasts:,} bills: {seconds:.1f} s, {1e6 * seconds / forecasts:.0f} µs a bill; "
+        f"{len(sizes):,} meters, {forecasts:,} bills: {seconds:.1f} s, "
+        f"{1e6 * seconds / forecasts:.0f} µs a bill; "
         f"{np.mean(sizes):.0f} bytes a meter, at most {max(sizes)}; "
         f"the town {sum(map(len, exchange.records[TOWN].values())):,} bytes",
         flush=True,

@@ -22,6 +22,7 @@ from streams.messages import Alert
 from streams.meters.town import Town
 
 LISTED = 100  # meters to visit; alerts.csv holds every alert
+UNBROKEN_HYPHEN = "\N{NON-BREAKING HYPHEN}"
 SCORE_HEADINGS = {
     "wape": "WAPE %",
     "median_error": "median error %",
@@ -70,7 +71,10 @@ def _accuracy(scores: pd.DataFrame, months: pd.DataFrame, forecasts: pd.DataFram
     ordered = scores.sort_values("segment", key=lambda names: names.map(order)).round(1)
     newest = forecasts.drop_duplicates(["meter", "time"], keep="last")
     whole = newest.merge(months[months["covered"] > 0.95], on=["meter", "time"])
-    each = whole.groupby("time")[["volume", "mean"]].mean()
+    by_month = whole.groupby("time")[["volume", "mean"]]
+    each = by_month.mean()[
+        by_month.size() >= by_month.size().max() / 2
+    ]  # months that most meters have reached
     chart = go.Figure(
         layout={"title": "A meter's mean use a month", "yaxis": {"title": label(unit), "rangemode": "tozero"}}
     )
@@ -90,12 +94,12 @@ def _visits(alerts: list[Alert], unit: str) -> list[Block]:
     blocks: list[Block] = [f"{len(alerts):,} alerts: {kinds}. They are ranked by the volume at stake."]
     for title, still_open in (("Still open", True), ("Resolved", False)):
         chosen = sorted((a for a in alerts if (a.resolved is None) == still_open), key=lambda a: -abs(a.size))
-        rows = [(a.summary, a.kind, a.raised[:10], a.size) for a in chosen[:LISTED]]
+        rows = [(a.summary, a.kind.replace("-", UNBROKEN_HYPHEN), a.size) for a in chosen[:LISTED]]
         if rows:
             blocks.append(
                 f"{title}: {len(chosen):,}" + (f", the largest {LISTED} shown." if chosen[LISTED:] else ".")
             )
-            blocks.append(pd.DataFrame(rows, columns=["what was seen", "kind", "raised", f"excess {unit}"]))
+            blocks.append(pd.DataFrame(rows, columns=["what was seen", "kind", f"excess {unit}"]))
     return blocks
 
 

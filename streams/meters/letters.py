@@ -33,7 +33,7 @@ class Closing(Item):
     bills: list[Bill]
     attributes: dict[str, str | float]
     daily: bool  # read often enough for its days to be watched
-    shape: list[float] = msgspec.field(default_factory=list)
+    shape: list[float]  # empty unless a month of fine reads has closed
 
 
 class Verdict(Item):

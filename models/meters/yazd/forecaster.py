@@ -18,7 +18,6 @@ from models.meters.yazd.regression import (
     FEWEST_ROWS,
     LAGS,
     Fit,
-    Table,
     column_of,
     fit,
     three_month_mean,

@@ -47,7 +47,7 @@ def gate(chance):
 
 
 def run(seed, mishaps):
-    """Groups take turns at random. Letters overtake the gate; with `mishaps`, workers die and packets repeat."""
+    """Groups take turns at random. With `mishaps`, workers die and packets come twice."""
     chance, exchange, sent = random.Random(seed), Utility().exchange, []
     queues = {("gate", group): packets for group, packets in gate(chance).items()}
     while busy := sorted(link for link, packets in queues.items() if packets):
