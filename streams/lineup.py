@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from models.experts import EXPERTS
+from models.experts import EXPERTS, FALLBACK
+from models.experts.knn import check_pins
 from models.panel import serving
 from models.past import Rhythm
 from models.reconcile import METHODS
@@ -20,9 +21,8 @@ def lineup(
     if model and not EXPERTS[model].suits(rhythm):
         raise Unusable(f"the {model} model cannot run at a step of {group.step}")
     named = [model] if model else [name for name in site.file.models.experts if EXPERTS[name].suits(rhythm)]
-    return named or serving(rhythm, group.kind) or [
-        "profile"
-    ], method or site.file.models.reconcile or DEFAULT_RECONCILER
+    experts = named or serving(rhythm, group.kind) or [FALLBACK]
+    return experts, method or site.file.models.reconcile or DEFAULT_RECONCILER
 
 
 def check_names(site: Site, model: str | None = None, method: str | None = None) -> None:
@@ -33,3 +33,7 @@ def check_names(site: Site, model: str | None = None, method: str | None = None)
     for name in filter(None, (method, models.reconcile)):
         if name not in METHODS:
             raise Unusable(f"unknown reconciliation '{name}'{suggestion(name, METHODS)}")
+    try:
+        check_pins(models.knn)
+    except ValueError as error:
+        raise Unusable(f"[models.knn] in the site file: {error}") from None
