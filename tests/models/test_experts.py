@@ -1,0 +1,175 @@
+"""What every expert in `EXPERTS` must do, at each step that it suits."""
+
+from copy import deepcopy
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from diurnal.backtesting.request import Request
+from diurnal.backtesting.run import run_groups
+from diurnal.readers import read_inputs
+from models.experts import EXPERTS
+from models.memory import Memory
+from models.past import Day, Past, Rhythm
+from state.records import memory_from, memory_records
+from streams.site import Site
+from streams.site_file import parse_site_file
+
+STEPS = {"6h": Rhythm(4, 1), "1d": Rhythm(1, 1), "3mo": Rhythm(1, 91.31)}  # short cycles keep fits quick
+CASES = [(name, step) for name in EXPERTS for step, rhythm in STEPS.items() if EXPERTS[name].suits(rhythm)]
+SLOWEST = dict(CASES)
+NAMES = ["a lively", "b gappy", "c constant", "d zero", "e silent"]
+LIVELY, GAPPY, CONSTANT, ZERO, SILENT = range(5)
+LEVEL, LEADS, FIRST, NOW, LAST = 50.0, 2, 100, 110, 400
+MOST_TEXT = 1_000_000  # characters of a stored model; trees differ in length from one fit to the next
+
+every_expert = pytest.mark.parametrize(("name", "step"), CASES)
+
+
+@dataclass(frozen=True)
+class World:
+    rhythm: Rhythm
+    values: np.ndarray  # (series, period, slot)
+    temperature: np.ndarray  # (period, slot)
+
+    def past(self, period, depth=None):
+        """Its arrays are read-only, since all the experts of a group share them."""
+        first, end = max(period - (depth or self.rhythm.recent), 0), period + LEADS
+        weekday = (np.arange(first, end) + 3) % 7  # 1970 began on a Thursday
+        calendar = np.repeat((weekday + Day.REST * (weekday > 4))[None, :, None], self.rhythm.slots, axis=2)
+        values, temperature = self.values[:, first:period].copy(), self.temperature[None, first:end].copy()
+        values.flags.writeable = temperature.flags.writeable = False
+        return Past(
+            self.rhythm,
+            values,
+            LEADS,
+            period,
+            np.zeros(len(values), int),
+            calendar,
+            {"temperature": temperature},
+            deepen=lambda periods: self.past(period, periods),
+        )
+
+
+@cache
+def world(step):
+    rhythm, random = STEPS[step], np.random.default_rng(0)
+    period, slot = np.ogrid[: LAST + LEADS, : rhythm.slots]
+    temperature = 15 + 3 * random.normal(size=period.shape) + 0 * slot
+    usual = (
+        LEVEL + 8 * np.sin(2 * np.pi * period / rhythm.season) + 5 * np.sin(slot) + 0.5 * (temperature - 15)
+    )
+    values = usual + random.normal(size=(len(NAMES), *usual.shape))
+    values[CONSTANT], values[ZERO], values[SILENT] = LEVEL, 0, np.nan
+    values[GAPPY, random.random(usual.shape) < 0.1] = np.nan
+    values[GAPPY, :9] = values[GAPPY, 60:75] = values[GAPPY, NOW - 3 : NOW - 1] = np.nan
+    temperature[80:84] = temperature[NOW + 1] = np.nan
+    return World(rhythm, values.astype(np.float32), temperature.astype(np.float32))
+
+
+def live(name, step, memory, periods):
+    """Learn as each period closes, and return the forecast from the last."""
+    for period in periods:
+        EXPERTS[name].learn(world(step).past(period), memory.within(name))
+    return EXPERTS[name].forecast(world(step).past(periods[-1]), memory.within(name))
+
+
+@cache
+def _trained(name, step):
+    memory = Memory(list(NAMES))
+    return memory, live(name, step, memory, range(FIRST, NOW + 1))
+
+
+def trained(name, step):
+    return deepcopy(_trained(name, step))
+
+
+def entries(value):
+    """How many numbers and texts a stored value holds."""
+    if isinstance(value, dict):
+        return entries(list(value.values()))
+    if isinstance(value, list | tuple):
+        return sum(map(entries, value))
+    assert not isinstance(value, str) or len(value) < MOST_TEXT
+    return np.size(value)
+
+
+@every_expert
+def test_it_forecasts_a_lively_series_and_one_with_gaps(name, step):
+    _, ahead = trained(name, step)
+    assert ahead.shape == (len(NAMES), LEADS, STEPS[step].slots)
+    truth = world(step).values[LIVELY, NOW : NOW + LEADS]
+    assert ahead[LIVELY] == pytest.approx(truth, rel=0.25)
+    assert ahead[GAPPY] == pytest.approx(truth, rel=0.25)
+
+
+@every_expert
+def test_a_constant_or_zero_series_is_forecast_as_it_is_or_not_at_all(name, step):
+    _, ahead = trained(name, step)
+    assert not (np.abs(ahead[CONSTANT] - LEVEL) > 0.05 * LEVEL).any()
+    assert not (np.abs(ahead[ZERO]) > 1e-3).any()
+    assert np.isnan(ahead[SILENT]).all()
+
+
+@every_expert
+def test_it_starts_from_a_single_period(name, step):
+    ahead = live(name, step, Memory(list(NAMES)), range(1, 7))
+    assert ahead.shape == (len(NAMES), LEADS, STEPS[step].slots)
+    assert not (np.abs(ahead) > 3 * LEVEL).any()
+
+
+@every_expert
+def test_forecasting_and_explaining_teach_it_nothing(name, step):
+    memory, ahead = trained(name, step)
+    before, past = dict(memory_records(memory)), world(step).past(NOW)
+    findings = EXPERTS[name].explain(past, memory.within(name))
+    np.testing.assert_array_equal(EXPERTS[name].forecast(past, memory.within(name)), ahead)
+    assert dict(memory_records(memory)) == before
+    assert {finding.series for finding in findings} <= set(NAMES)
+
+
+@every_expert
+def test_it_is_the_same_after_save_and_restore(name, step):
+    memory, _ = trained(name, step)
+    restored = memory_from(dict(memory_records(memory)))
+    refit = [[2 * NOW]] * (step == SLOWEST[name])  # a jump brings one; they are slow, so at one step only
+    for periods in ([NOW + 1], *refit):
+        np.testing.assert_array_equal(live(name, step, restored, periods), live(name, step, memory, periods))
+
+
+@every_expert
+def test_its_memory_does_not_grow(name, step):
+    memory, _ = trained(name, step)
+    before = entries([memory.arrays, memory.shared])
+    live(name, step, memory, [*range(NOW + 1, NOW + 9), *[LAST] * (step == SLOWEST[name])])
+    assert entries([memory.arrays, memory.shared]) <= before
+
+
+@cache
+def said_by_the_origin(step, later):
+    """Each expert's last forecast from the engine, when all from its origin on is `later` times as large."""
+    rhythm, origin = STEPS[step], 64 if STEPS[step].days == 1 else 20
+    experts = [name for name in EXPERTS if SLOWEST[name] == step]
+    settings = {"timezone": "UTC", "defaults": {"step": step, "horizon": "3mo" if step == "3mo" else "1d"}}
+    settings["defaults"]["station"] = "town"
+    site = Site(parse_site_file(settings | {"models": {"experts": experts}}))
+    count = (origin + 2) * rhythm.slots
+    times = pd.date_range("2000-01", periods=count, freq={"1d": "D", "3mo": "QS"}.get(step, step), tz="UTC")
+    factor = np.where(np.arange(count) < origin * rhythm.slots, 1, later)
+    flow, warmth = (factor * each.ravel()[:count] for each in (world(step).values, world(step).temperature))
+    flows = pd.DataFrame({f"zone {n}": n + flow for n in range(rhythm.slots)}, times)
+    weather = pd.DataFrame({"station": "town", "time": times, "temperature": warmth})
+    inputs = read_inputs(site, flows=[flows], weather=[weather])
+    (run,) = run_groups(site, inputs, Request(origins=(int(times[-1].timestamp()),)), lambda share: None)
+    start = times[origin * rhythm.slots].timestamp()
+    return next(scored.said for scored in run.scored if scored.start == start)
+
+
+@pytest.mark.parametrize("name", EXPERTS)
+def test_no_later_reading_or_weather_reaches_its_forecast(name):
+    steady, changed = (said_by_the_origin(SLOWEST[name], later)[name] for later in (1, 1.5))
+    assert np.isfinite(steady).all()
+    np.testing.assert_array_equal(changed, steady)
