@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -14,8 +14,8 @@ from diurnal.readers import read_inputs
 from streams.site import Site
 from streams.site_file import parse_site_file
 
-Table = pd.DataFrame | str | Path
-Tables = Table | Sequence[Table] | None
+Table: TypeAlias = pd.DataFrame | str | Path
+Tables: TypeAlias = Table | Sequence[Table] | None
 
 __all__ = ["Backtest", "backtest"]
 
@@ -64,5 +64,5 @@ def backtest(
 
 
 def _listed(tables: Tables) -> list[pd.DataFrame | Path]:
-    many = [] if tables is None else [tables] if isinstance(tables, pd.DataFrame | str | Path) else tables
+    many = [tables] if isinstance(tables, pd.DataFrame | str | Path) else tables or ()
     return [Path(table) if isinstance(table, str) else table for table in many]

@@ -6,8 +6,9 @@ import sys
 
 import typer
 
-from diurnal.commands import bridge
+from diurnal.commands import bridge, state
 from diurnal.commands.backtest import backtest
+from diurnal.commands.demo import demo
 from diurnal.commands.feed import feed
 from diurnal.commands.init import init
 from diurnal.commands.peaks import peaks
@@ -22,9 +23,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (init, backtest, peaks, run, feed, tail):
+for command in (demo, init, backtest, peaks, run, feed, tail):
     app.command()(command)
 app.add_typer(bridge.app, name="bridge")
+app.add_typer(state.app, name="state")
 
 
 def main() -> None:

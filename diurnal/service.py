@@ -21,14 +21,14 @@ from streams import worker
 from streams.cluster import Cluster
 from streams.delivery import receivers
 from streams.errors import Unusable
-from streams.health import Health, Stalled
+from streams.health import Stalled
 from streams.lineup import check_names
 from streams.site import Site
 
 log = logging.getLogger(__name__)
 
 # A job to run beside the worker. When it returns, the service stops.
-Beside = Callable[[Cluster, Health], Awaitable[None]]
+Beside = Callable[[Cluster], Awaitable[None]]
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ class Service:
             server.serving(self.site, services, self.console, listener),
         ):
             log.info("The console is at %s", self.console.url)
-            job = asyncio.ensure_future(beside(cluster, services.health) if beside else stop.wait())
+            job = asyncio.ensure_future(beside(cluster) if beside else stop.wait())
             job.add_done_callback(lambda _: stop.set())
             await worker.work(self.site, cluster, services, stop, self.replay, self.rewind)
             if not job.cancel():

@@ -14,7 +14,7 @@ from models import bands, combination, gaps, nowcast, reconcile
 from models.experts import EXPERTS, FALLBACK
 from models.memory import Memory
 from models.panel import Panel
-from models.past import Array, Integers, Past, Rhythm
+from models.past import Array, Flags, Integers, Past, Rhythm
 
 SIZE_FLOOR = 0.05  # of a series' usual size: keeps a band open around a forecast of nothing
 ACCURACY_RATE = 1 / 14  # the accuracy on display is that of about the last fortnight's periods
@@ -31,6 +31,11 @@ class Plan:
     size: Array  # (series, lead): what errors are measured against
     shares: Array  # (series, expert) at the first lead, in the order of `Panel.names`
     opinions: dict[str, Array]
+
+    @property
+    def complete(self) -> Flags:
+        """The series that have a forecast."""
+        return np.asarray(np.isfinite(self.base).all(axis=(1, 2)))
 
 
 @dataclass(frozen=True)

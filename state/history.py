@@ -60,10 +60,10 @@ class History:
             if int(key.split(".")[1]) < position // BLOCK:
                 del self.memory.arrays[key], self.memory.fills[key]
 
-    def count(self) -> int:
-        """How many intervals have a value, over all series."""
+    def count(self, rows: Rows = slice(None)) -> int:
+        """How many intervals have a value."""
         blocks = (held for key, held in self.memory.arrays.items() if key.startswith(PREFIX))
-        return sum(int(np.isfinite(held).sum()) for held in blocks if held.dtype.kind == "f")
+        return sum(int(np.isfinite(held[rows]).sum()) for held in blocks if held.dtype.kind == "f")
 
     def _values(self, block: int) -> NDArray[Any]:
         return self.memory.rows(f"{PREFIX}{block}.values", (BLOCK,), np.nan)

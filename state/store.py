@@ -41,6 +41,10 @@ for key = 3, 5 do
 end
 return 1
 """
+_WHOLE = """
+local function all(key) return redis.call('HGETALL', KEYS[key]) end
+return {redis.call('LRANGE', KEYS[1], 0, -1), all(2), all(3), all(4)}
+"""
 _SENT = "if redis.call('GET', KEYS[1]) == ARGV[1] then redis.call('DEL', KEYS[2]) end"
 
 
@@ -97,6 +101,18 @@ class Store:
             return {name.decode(): value for name, value in (await self.redis.hgetall(key)).items()}
         values = await self.redis.hmget(key, list(names)) if names else []
         return {name: value for name, value in zip(names, values, strict=True) if value is not None}
+
+    async def whole(self, group: str) -> tuple[dict[str, bytes], dict[str, bytes], list[bytes]]:
+        """A group's records, views and outbox, as they were at one instant."""
+        outbox, *hashes = await self.redis.eval(_WHOLE, 4, *(self.key(group, part) for part in PARTS[1:]))
+        records, views, alerts = (
+            {name.decode(): value for name, value in zip(flat[::2], flat[1::2], strict=True)}
+            for flat in hashes
+        )
+        return records, views | alerts, outbox
+
+    async def size(self, group: str) -> int:
+        return int(await self.redis.hlen(self.key(group, "records")))
 
     async def outbox(self, group: str) -> list[bytes]:
         return list(await self.redis.lrange(self.key(group, "outbox"), 0, -1))

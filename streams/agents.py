@@ -131,7 +131,7 @@ def _app(cluster: Cluster, folder: str) -> Any:
     credentials: Any = cluster.tls and faust.SSLCredentials(cluster.tls)
     if cluster.sasl:
         login = {"username": cluster.username, "password": cluster.password, "mechanism": cluster.sasl}
-        credentials = faust.SASLCredentials(**login, ssl_context=cluster.tls)  # type: ignore[arg-type]
+        credentials = faust.SASLCredentials(**login, ssl_context=cluster.tls)
     return faust.App(
         f"{cluster.prefix}-agents",
         broker=[f"kafka://{address}" for address in cluster.kafka.split(",")],

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
+from msgspec.structs import asdict, replace
 
 from models.past import Flags, Integers
 from streams.events import Action, MeterReads, Readings, Weather
@@ -37,20 +38,18 @@ class Batch:
 
 def rows_of(event: Columns, which: Flags | Integers | slice) -> Columns:
     """Some rows of an event."""
+    taken: dict[str, Any] = {
+        name: column[which] for name, column in asdict(event).items() if isinstance(column, np.ndarray)
+    }
     if isinstance(event, Readings):
-        used, series = np.unique(event.series[which], return_inverse=True)
-        names = [event.names[number] for number in used.tolist()]
-        return Readings(names, series.astype(np.int32), event.time[which], event.value[which])
-    if isinstance(event, Weather):
-        return Weather(
-            event.station, event.variable, event.time[which], event.issued[which], event.value[which]
-        )
-    rows = range(len(event.value))[which] if isinstance(which, slice) else np.arange(len(event.value))[which]
-    return MeterReads(
-        [event.meter[row] for row in rows],
-        *(column[which] for column in (event.is_bill, event.start, event.end, event.value)),
-        {name: [column[row] for row in rows] for name, column in event.attributes.items()},
-    )
+        used, series = np.unique(taken["series"], return_inverse=True)
+        taken |= {"names": [event.names[each] for each in used.tolist()], "series": series.astype(np.int32)}
+    elif isinstance(event, MeterReads):
+        count = len(event.value)
+        rows = range(count)[which] if isinstance(which, slice) else np.arange(count)[which].tolist()
+        taken["meter"] = [event.meter[row] for row in rows]
+        taken["attributes"] = {name: [cells[row] for row in rows] for name, cells in event.attributes.items()}
+    return replace(event, **taken)
 
 
 def joined_readings(parts: list[Readings]) -> Readings:
@@ -69,13 +68,13 @@ def joined_readings(parts: list[Readings]) -> Readings:
 def joined_meters(parts: list[MeterReads]) -> MeterReads:
     names = dict.fromkeys(name for part in parts for name in part.attributes)
     return MeterReads(
-        [meter for part in parts for meter in part.meter],
-        *(
-            np.concatenate([getattr(part, name) for part in parts])
-            for name in ("is_bill", "start", "end", "value")
-        ),
-        {
+        meter=[meter for part in parts for meter in part.meter],
+        attributes={
             name: [cell for part in parts for cell in part.attributes.get(name) or [None] * len(part.meter)]
             for name in names
+        },
+        **{
+            name: np.concatenate([getattr(part, name) for part in parts])
+            for name in ("is_bill", "start", "end", "value")
         },
     )

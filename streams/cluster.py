@@ -28,7 +28,7 @@ TOPICS = {
     **dict.fromkeys(("flows", "loads", "meters"), (4, 1100)),
     **dict.fromkeys(("weather", "actions"), (1, 1100)),
     **dict.fromkeys(("forecasts", "meter-forecasts"), (4, 7)),
-    **dict.fromkeys(("weights", "segments", "meter-totals", "alerts", "rejects"), (1, 90)),
+    **dict.fromkeys(("weights", "segments", "alerts", "rejects"), (1, 90)),
     "packed": (12, 7),
 }
 

@@ -87,7 +87,8 @@ class Decoder:
             parsed = self._parse(payload)
         except Refused as refused:
             return [(refused.code, str(refused), payload[:LONGEST_ECHO].decode(errors="replace"))]
-        refusals, more = [], 0
+        refusals: list[tuple[str, str, str]] = []
+        more = 0
         for row in parsed:
             try:
                 found += self._row(row, now)

@@ -148,5 +148,7 @@ class Gate(ConsumerRebalanceListener):
             offset = records[refusal.message].offset
             self.metrics.rejects.labels(refusal.code).inc()
             mark = identity(*where, offset, refusal.reason, refusal.payload)
-            reject = Reject(refusal.reason, refusal.code, refusal.payload, *where, offset, id=mark)
+            reject = Reject(
+                refusal.reason, refusal.code, refusal.payload, where.topic, where.partition, offset, id=mark
+            )
             yield outgoing("rejects", where.topic, reject)

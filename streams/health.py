@@ -43,9 +43,8 @@ class Health:
         while True:
             before = time.monotonic()
             await asyncio.sleep(1)
-            if (
-                frozen := time.monotonic() - before - 1
-            ) > 1:  # we were not running, so nobody kept us waiting
+            frozen = time.monotonic() - before - 1
+            if frozen > 1:  # we were not running, so nobody kept us waiting
                 self._since = {what: since + frozen for what, since in self._since.items()}
             if stuck := self.stuck(GIVE_UP_AFTER):
                 raise Stalled(f"{' and '.join(stuck)} made no progress for {GIVE_UP_AFTER:.0f} seconds")

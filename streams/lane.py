@@ -137,7 +137,7 @@ class Lane:
             log.log(logging.DEBUG if reject.topic else logging.WARNING, "%s", reject.reason)
 
     def _skipped(self, packet: Packet, error: Exception) -> Outgoing:
-        reason = f"group {self.group} failed on the input packed at {packet.now}, and went on without it: {error!r}"
+        reason = f"group {self.group} went on without the input packed at {packet.now}: {error!r}"
         return self._reject("engine-failed", reason)
 
     def _reject(self, code: str, reason: str) -> Outgoing:

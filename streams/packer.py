@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
 
 from state import codec
 from streams.batch import Batch, rows_of
@@ -31,9 +32,8 @@ class Packer:
         for group, events in self.router.route(batch).items():
             if any(isinstance(event, Readings) for event in events):
                 self._fed[group] = now
-                events += [
-                    Tick(0.0)
-                ] * caught_up  # nothing more is coming, so what is complete closes at once
+                if caught_up:  # nothing more is coming, so what is complete closes at once
+                    events.append(Tick(0.0))
             yield from self._packets(group, events, now)
 
     def ticks(self, now: float, caught_up: bool) -> Iterator[Outgoing]:
@@ -76,8 +76,9 @@ class Packer:
         if len(encoded) <= LARGEST_PACKET:
             yield Outgoing("packed", group, encoded)
             return
-        if len(events) == 1 and isinstance(event := events[0], Readings | MeterReads):
-            middle = len(event.value) // 2
-            events = [rows_of(event, slice(middle)), rows_of(event, slice(middle, None))]
+        if len(events) == 1 and isinstance(events[0], Readings | MeterReads):
+            whole: Any = events[0]
+            middle = len(whole.value) // 2
+            events = [rows_of(whole, slice(middle)), rows_of(whole, slice(middle, None))]
         yield from self._encoded(group, events[: len(events) // 2], now)
         yield from self._encoded(group, events[len(events) // 2 :], now)

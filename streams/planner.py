@@ -28,9 +28,8 @@ class Planner:
         self.archive, self.grid, self.horizon = archive, archive.grid, horizon
         rhythm, every = self.grid.rhythm, archive.group.every
         periods = int(np.ceil(horizon.seconds / (DAY * rhythm.days) - 1e-3))
-        self.leads = periods + (
-            rhythm.sub_daily and every.unit == "s"
-        )  # an evening's horizon ends a day later
+        spills = rhythm.sub_daily and every.unit == "s"  # an evening's horizon ends a day later
+        self.leads = periods + spills
         learnt = min(periods, MOST_LEARNT[not rhythm.sub_daily])
         self.forecaster = Forecaster(rhythm, experts, method, learnt, archive.memory)
         self._drift = archive.memory.within("drift")
@@ -51,7 +50,7 @@ class Planner:
 
     def plan(self, past: Past) -> Iterator[Output]:
         plan = self.forecaster.plan(past)
-        parent, _ = self.archive.roster.tree(np.isfinite(plan.base).all(axis=(1, 2)))
+        parent, _ = self.archive.roster.tree(plan.complete)
         self.forecaster.adopt(plan, past.period, parent)
         self._today, self._planned_from = None, past
         yield from self._failures()
@@ -123,7 +122,7 @@ class Planner:
         done = min(grid.position(origin, grid.zone) - grid.position(start, grid.zone), grid.slots)
         so_far, marks = archive.read(start, max(done, 0))
         so_far[marks == Mark.SENSOR] = np.nan
-        parent, ready = archive.roster.tree(np.isfinite(plan.base).all(axis=(1, 2)))
+        parent, ready = archive.roster.tree(plan.complete)
         silent = np.maximum(origin - archive.last_reading - grid.step.seconds, 0) // (DAY * grid.rhythm.days)
         cells = self.cells(starts, start, plan.base[0].size)
         outlook = self.forecaster.outlook(plan, period, so_far, cells, parent, silent)

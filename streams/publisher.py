@@ -7,6 +7,7 @@ import logging
 import zlib
 from collections import defaultdict
 from functools import lru_cache
+from itertools import islice
 
 from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError
@@ -48,11 +49,8 @@ class Publisher:
         sent = 0
         while sent < len(messages):
             batch, end = self.producer.create_batch(), sent
-            while end < len(messages):
-                if (
-                    batch.append(key=messages[end].key.encode(), value=messages[end].value, timestamp=None)
-                    is None
-                ):
+            for _, key, value in islice(messages, sent, None):
+                if batch.append(key=key.encode(), value=value, timestamp=None) is None:
                     break
                 end += 1
             batch.close()

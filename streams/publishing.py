@@ -52,14 +52,14 @@ def forecast_messages(forecasts: Forecasts, grid: Grid) -> Iterator[Forecast]:
         name, last, levels = roster.names[row], last_readings[row], quantiles[row].tolist()
         median, total = levels[MEDIAN], totals and totals[row]
         yield Forecast(
-            name,
-            times[0],
-            step,
-            roster.settings[row].unit,
-            None if last == NEVER else stamp(last, zone),
-            times,
-            median,
-            *levels,
+            series=name,
+            origin=times[0],
+            step=step,
+            unit=roster.settings[row].unit,
+            last_reading=None if last == NEVER else stamp(last, zone),
+            time=times,
+            forecast=median,
+            **dict(zip(QUANTILES, levels, strict=True)),
             id=identity(name, times[0], last, *filled.get(row, ())),
             experts={e: s for e, s in zip(forecasts.experts, shares[row], strict=True) if s >= LEAST_SHARE},
             next_24h=Total(total[MEDIAN], total[0], total[-1]) if total else None,

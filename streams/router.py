@@ -26,7 +26,7 @@ class Router:
         self._group_of = lru_cache(MOST_SERIES)(site.group_of)
 
     def route(self, batch: Batch) -> dict[str, list[Event]]:
-        """Each group's events: weather, which waits in the group for its time, then the rest in time order."""
+        """Each group's events: weather, which waits there for its time, then the rest in time order."""
         routed: dict[str, list[Event]] = defaultdict(list)
         for weather in batch.weather:
             pieces = list(_pieces(self.in_celsius(weather)))

@@ -116,7 +116,7 @@ class Site:
             for key in GROUP_SETTINGS:  # the defaults were chosen for another step
                 if getattr(self.file.series[name], key) is None:
                     given.pop(key, None)
-        site = {"kind": kind, "timezone": self.file.timezone, "holidays": self.file.holidays}
+        site: dict[str, Any] = {"kind": kind, "timezone": self.file.timezone, "holidays": self.file.holidays}
         return Series(**(site | _usual(step) | given))
 
     def _check_families(self) -> None:

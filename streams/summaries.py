@@ -39,7 +39,8 @@ VOLUMES = {
 
 def summary(incident: Incident, zone: ZoneInfo) -> str:
     since = datetime.fromtimestamp(incident.started, zone)
-    volume = f", {as_volume(abs(incident.volume), incident.unit)} in all" if incident.volume else ""
+    name, factor = volume_unit(incident.unit)
+    volume = f", {_amount(factor * abs(incident.volume), name)} in all" if incident.volume else ""
     whole = incident.series.startswith(WHOLE_FEED) and incident.kind == "no-data"
     sentence = SENTENCES[incident.kind].format(
         series="the whole feed" if whole else incident.series,
@@ -51,13 +52,13 @@ def summary(incident: Incident, zone: ZoneInfo) -> str:
     return f"{sentence}; {ENDINGS[incident.outcome]}." if incident.outcome else f"{sentence}."
 
 
-def as_volume(value_hours: float, unit: str) -> str:
+def volume_unit(flow_unit: str) -> tuple[str, float]:
+    """The unit of volume that goes with a unit of flow, and how many of it one unit makes in an hour.
+
+    >>> volume_unit("L/s")
+    ('m³', 3.6)
     """
-    >>> as_volume(10, "L/s")
-    '36 m³'
-    """
-    name, factor = VOLUMES.get(unit.lower().replace("³", "3"), (f"{unit or 'unit'}·h", 1))
-    return _amount(value_hours * factor, name)
+    return VOLUMES.get(flow_unit.lower().replace("³", "3"), (f"{flow_unit or 'unit'}·h", 1))
 
 
 def _amount(value: float, unit: str) -> str:

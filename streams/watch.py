@@ -89,7 +89,8 @@ class Watch:
                     own.put("restored", latest)  # the others get time to come back too
                     overdue[:] = False
         outage = f"no-data/{feed}" in self.current
-        new = [row for row in np.flatnonzero(overdue) if f"no-data/{roster.names[row]}" not in self.current]
+        missing: list[int] = np.flatnonzero(overdue).tolist()
+        new = [row for row in missing if f"no-data/{roster.names[row]}" not in self.current]
         if (
             new
             and at - latest >= self._step
@@ -127,11 +128,11 @@ class Watch:
         if not self.current and not verdict.active.any():
             return
         roster = self.archive.roster
-        for incident in [each for each in self.current.values() if each.kind == verdict.kind]:
-            row = roster.row[incident.series]
-            overtaken = signal is not None and verdict.started[row] != incident.started  # by a new one
+        for known in [each for each in self.current.values() if each.kind == verdict.kind]:
+            row = roster.row[known.series]
+            overtaken = signal is not None and verdict.started[row] != known.started  # by a new one
             if overtaken or not verdict.active[row]:
-                self._end(incident, at)
+                self._end(known, at)
         for row in np.flatnonzero(verdict.active & (roster.sensitivity > 0)).tolist():
             incident = self.current.get(f"{verdict.kind}/{roster.names[row]}")
             since = signal.start if incident and signal else int(verdict.started[row])

@@ -81,7 +81,7 @@ async def _has_meters(site: Site, store: Store) -> bool:
 
 
 async def _probe(cluster: Cluster, services: Services, gate: Gate, agents: Agents) -> None:
-    """Declare the worker ready, and then notice a broker that has gone, or has come back without our topics."""
+    """Declare the worker ready, then notice a broker that has gone, or is back without our topics."""
     with services.health.busy("joining the consumer groups"):
         await gate.joined.wait()
         await agents.joined.wait()

@@ -14,7 +14,7 @@ from diurnal.commands.connection import connected
 if TYPE_CHECKING:
     from streams.cluster import Cluster
 
-Topic = Literal["forecasts", "alerts", "weights", "segments", "meter-forecasts", "meter-totals", "rejects"]
+Topic = Literal["forecasts", "alerts", "weights", "segments", "meter-forecasts", "rejects"]
 
 
 @connected

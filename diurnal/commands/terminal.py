@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
-from rich.table import Table
+from rich.table import Column, Table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,17 +37,26 @@ def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
         yield advance
 
 
+def print_table(rows: list[dict[str, Any]]) -> None:
+    """The first column is a name, and the others are figures."""
+    if not rows:
+        return
+    first, *others = rows[0]
+    table = Table(first, *(Column(heading, justify="right") for heading in others), box=box.SIMPLE_HEAD)
+    for row in rows:
+        table.add_row(*map(str, row.values()))
+    out.print(table)
+
+
 def print_errors(summary: pd.DataFrame) -> None:
     """One line a series: its WAPE beside the naive forecast's."""
-    if summary.empty:
-        return
-    table = Table("series", box=box.SIMPLE_HEAD)
     columns = {"wape": "error (WAPE %)", "naive_wape": "seasonal naive", "coverage_90": "90% band covers %"}
-    for heading in columns.values():
-        table.add_column(heading, justify="right")
-    rows = list(summary.set_index("series")[list(columns)].head(MOST_ROWS).iterrows())
-    if len(summary) > 1:
-        rows.append((f"mean of {len(summary)}", summary[list(columns)].mean()))
-    for name, figures in rows:
-        table.add_row(str(name), *(f"{figure:.2f}".replace("nan", "-") for figure in figures))
-    out.print(table)
+    figures = summary.set_index("series")[list(columns)].rename(columns=columns)
+    rows = list(figures.head(MOST_ROWS).iterrows())
+    rows += [(f"mean of {len(figures)}", figures.mean())] if len(figures) > 1 else []
+    print_table(
+        [
+            {"series": name} | {key: f"{figure:.2f}".replace("nan", "-") for key, figure in row.items()}
+            for name, row in rows
+        ]
+    )

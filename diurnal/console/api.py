@@ -12,10 +12,12 @@ from aiohttp import web
 
 from diurnal.console.site_view import Row, SiteView, open_by_kind
 from streams import rows
+from streams.durations import HOUR
 from streams.grid import stamp
 from streams.machine import Outgoing
 from streams.messages import Alert
 from streams.publisher import Publisher
+from streams.publishing import QUANTILES
 
 PUBLISH_SECONDS = 10
 
@@ -68,17 +70,9 @@ class Api:
         found = _found(await self.view.series(request.match_info["name"]), "series")
         if not _wants_csv(request):
             return _json(found)
-        ahead = {
-            key: column
-            for key, column in (found["forecast"] or {}).items()
-            if key in ("time", "forecast") or key[0] == "q"
-        }
-        both = [
-            dict(zip(part, cells, strict=True))
-            for part in (found["readings"], ahead)
-            for cells in zip(*part.values(), strict=True)
-        ]
-        return _csv(both, list(found["readings"]))
+        columns = list(found["readings"])
+        ahead = _as_rows(found["forecast"], ["time", "forecast", *QUANTILES])
+        return _csv(_as_rows(found["readings"], columns) + ahead, columns)
 
     async def hierarchy(self, request: web.Request) -> web.Response:
         """The rows of the trees, each parent before its children."""
@@ -86,10 +80,8 @@ class Api:
         children: dict[str | None, list[Row]] = {}
         for name in sorted(series):
             children.setdefault(series[name]["parent"], []).append(series[name])
-        listed, waiting = (
-            [],
-            [(root, 0) for root in children.get(None, [])[::-1] if root["series"] in children],
-        )
+        listed = []
+        waiting = [(root, 0) for root in children.get(None, [])[::-1] if root["series"] in children]
         while waiting:
             row, depth = waiting.pop()
             listed.append(row | {"depth": depth})
@@ -102,22 +94,34 @@ class Api:
 
     async def segments(self, request: web.Request) -> web.Response:
         found = await self.view.segments()
-        return (
-            _csv(found[request.query.get("table", "segments")], []) if _wants_csv(request) else _json(found)
-        )
+        if not _wants_csv(request):
+            return _json(found)
+        totals = [
+            {"by": by, "name": total["name"], "meters": total["meters"], "time": month, "forecast": volume}
+            for by, each in found["totals"].items()
+            for total in each
+            for month, volume in zip(found["months"], total["volume"], strict=True)
+        ]
+        return _csv(totals, ["by", "name", "meters", "time", "forecast"])
 
     async def meter(self, request: web.Request) -> web.Response:
         found = _found(await self.view.meter(request.match_info["name"]), "meter")
-        return _csv(found["months"] + found["forecast"], []) if _wants_csv(request) else _json(found)
+        if not _wants_csv(request):
+            return _json(found)
+        ahead = _as_rows(found["forecast"], ["time", "forecast", "q10", "q90"])
+        return _csv(found["months"] + ahead, ["time", "volume"])
 
     async def act(self, request: web.Request) -> web.Response:
         """Put an operator's action on its topic, from where it takes effect like any other event."""
+        now = int(time.time())
         try:
-            action = {"time": stamp(int(time.time()), self.zone)} | msgspec.json.decode(
-                await request.read(), type=dict
-            )
-            rows.action(action, self.zone, time.time())
-        except (msgspec.DecodeError, ValueError, RecursionError) as error:
+            action = {"time": stamp(now, self.zone)} | msgspec.json.decode(await request.read(), type=dict)
+            if "hours" in action:  # a silence's length, so that the browser's clock does not matter
+                action["until"] = stamp(
+                    now + int(HOUR * rows.number(action.pop("hours"), "hours")), self.zone
+                )
+            rows.action(action, self.zone, now)
+        except (msgspec.DecodeError, ValueError, OverflowError, OSError, RecursionError) as error:
             raise web.HTTPBadRequest(text=f"That is not an action: {error}") from None
         try:
             message = Outgoing("actions", "console", msgspec.json.encode(action))
@@ -125,6 +129,11 @@ class Api:
         except TimeoutError:
             raise web.HTTPServiceUnavailable(text="The broker did not take the action; try again.") from None
         return _json(action, status=202)
+
+
+def _as_rows(table: Row | None, columns: list[str]) -> list[Row]:
+    cells = zip(*(table[column] for column in columns), strict=True) if table else ()
+    return [dict(zip(columns, row, strict=True)) for row in cells]
 
 
 def _listing(request: web.Request, listed: list[Row], columns: list[str]) -> web.Response:

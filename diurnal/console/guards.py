@@ -15,8 +15,8 @@ from aiohttp import web
 OPEN_PATHS = ("/healthz", "/readyz")  # probes carry no token, and these tell nothing of the site
 HEADERS = {
     # Only our own scripts run, so a name or a note can never become one. Plotly styles itself inline.
-    "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; "
-    "frame-ancestors 'none'",
+    "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; "
+    "img-src 'self' data: blob:; frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "same-origin",
 }

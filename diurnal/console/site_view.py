@@ -21,6 +21,7 @@ from streams.incidents import SEVERITIES
 from streams.messages import Alert
 from streams.meters import routing as meters
 from streams.site import Site
+from streams.summaries import volume_unit
 from streams.views import Log, Overview, Recent
 from streams.watch import LEAST_SILENCE, SILENT_STEPS
 
@@ -120,11 +121,11 @@ class SiteView:
             (await self.store.read(row["group"], "views", wanted)).get, wanted
         )
         spans: list[Recent] = [codec.decode(closed, Recent)] if closed else []
-        names, latest = codec.decode(today, tuple[list[str], Recent]) if today else ([], None)
-        if latest and name in names:
-            spans.append(
-                Recent(latest.starts, latest.values[names.index(name)], latest.expected[names.index(name)])
-            )
+        if today:
+            names, latest = codec.decode(today, tuple[list[str], Recent])
+            own = [number for number, each in enumerate(names) if each == name]
+            spans += [Recent(latest.starts, latest.values[number], latest.expected[number]) for number in own]
+        message = msgspec.json.decode(forecast) if forecast else None
         return row | {
             "capacity": self.site.series(name).capacity,
             "readings": {
@@ -132,7 +133,8 @@ class SiteView:
                 "value": [value for span in spans for value in _plain(span.values)],
                 "expected": [value for span in spans for value in _plain(span.expected)],
             },
-            "forecast": forecast and msgspec.json.decode(forecast),
+            "forecast": message,
+            "next_24h": _volume(message and message["next_24h"], row["unit"]),
             "weights": weights and msgspec.json.decode(weights),
             "alerts": [alert for alert in snapshot.alerts if alert.series == name],
         }
@@ -153,6 +155,12 @@ class SiteView:
 
 def open_by_kind(snapshot: Snapshot) -> Counter[str]:
     return Counter(alert.kind for alert in snapshot.alerts if alert.status != "resolved")
+
+
+def _volume(total: dict[str, float] | None, unit: str) -> Row | None:
+    """A day's value × hours in the unit that pumps are scheduled by."""
+    name, factor = volume_unit(unit)
+    return {"unit": name, **{key: factor * figure for key, figure in total.items()}} if total else None
 
 
 def _urgency(alert: Alert) -> int:

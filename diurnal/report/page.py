@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from html import escape
 from pathlib import Path
+from typing import TypeAlias
 
 import jinja2
 import pandas as pd
@@ -21,7 +22,7 @@ class Verbatim:
     lines: list[str]
 
 
-Block = str | Verbatim | pd.DataFrame | go.Figure
+Block: TypeAlias = str | Verbatim | pd.DataFrame | go.Figure
 
 
 @dataclass

@@ -11,7 +11,6 @@ the series is a steady one. The error is first cleared of its slow mean and of w
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -21,9 +20,8 @@ from models.detectors.signal import Signal, Verdict
 from models.memory import Memory
 from models.past import Array, Flags
 
-SIZES = np.array([0.08, 0.2, -0.25])[
-    :, None
-]  # people are sent out for a rise; a fall must be larger to matter
+# People are sent out for a rise, so a fall must be larger to matter.
+SIZES = np.array([[0.08], [0.2], [-0.25]])
 RISE, FALL = 0, 1
 WAY = np.where(SIZES[:, 0] > 0, RISE, FALL)
 ALARM = 10.0  # of evidence. docs/alerts.md plots what a lower or a higher one catches
@@ -46,7 +44,7 @@ def judge(signal: Signal, memory: Memory) -> list[Verdict]:
     episodes = _Episodes(*memory.rows("episodes", (2, len(_Episodes._fields)), dtype=float).T)
     errors = (signal.values - signal.baseline) / signal.size
     errors[signal.excused] = np.nan
-    known, alerted = ~np.isnan(errors), episodes.active.any(axis=0)
+    known, alerted = ~np.isnan(errors), episodes.active.sum(axis=0) > 0
     shared, doubt = _shared(errors, signal)
     r, sigma = _whitened(np.where(known, errors - shared, 0), known, alerted, signal, memory)
     alarm = ALARM / np.maximum(signal.sensitivity, 1e-9)
@@ -58,7 +56,7 @@ def judge(signal: Signal, memory: Memory) -> list[Verdict]:
 
     hours = known * signal.hours
     excess = hours * r * gaps.zeroed(signal.size)
-    standing = np.zeros(episodes.active.shape)  # the open alerts' shifts, beyond which a new one must go
+    standing: Array = np.zeros_like(episodes.excess)  # the open alerts' shifts; a new one must go beyond
     if alerted.any():
         standing = gaps.zeroed(episodes.active * episodes.excess / signal.size)
         _follow(episodes, evidence(np.clip(standing, -1, 1)), hours, excess, alarm)
@@ -135,7 +133,7 @@ def _shared(errors: Array, signal: Signal) -> tuple[Array | float, Array | float
     common = max(low, 0) + min(high, 0)
     if abs(common) < PLAINLY_SHARED:
         return SHARED * common * typical, 0.0
-    whole = np.nanmedian(errors)
+    whole = float(np.nanmedian(errors))
     return np.clip(errors, min(whole, 0), max(whole, 0)), abs(whole) / 2
 
 

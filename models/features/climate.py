@@ -1,4 +1,4 @@
-"""Weather as demand feels it: smoothed, bent at the temperatures where behaviour changes, and without gaps."""
+"""Weather as demand feels it: smoothed, bent where behaviour changes, and without gaps."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from models.past import Array, Past
 
 # Hours over which a variable is smoothed, and the values at which its effect may change slope. Buildings
 # answer the air within hours, and keep its heat for days.
-BENDS = {
+BENDS: dict[str, dict[float, tuple[int, ...]]] = {
     "temperature": {1.5: (8, 15, 20, 25), 8: (8, 15, 20, 25), 40: (12, 20)},
     "temperature_max": {0: (18, 25, 32)},
     "dew_point": {3: (12,)},
@@ -20,6 +20,7 @@ BENDS = {
 USUAL_RANGE = {"humidity": 50, "wind": 5, "sunshine": 1, "evaporation": 0.3}  # to bring each near 1
 RAIN_HOURS = (2, 12, 60)  # a shower, a wet day, wet ground
 FURTHER = "further:"  # begins the name of a driver whose scale we cannot know
+ECHOING = ("temperature 1.5h", "temperature 8h", "temperature_max", "dew_point 3h>", "warm rain 12h", FURTHER)
 PERSISTENCE = 0.6  # of yesterday's departure from the week, on a day whose weather is unknown
 
 
@@ -44,7 +45,7 @@ def climate(past: Past) -> Climate:
             plain[name] = terms[name] = _smoothed(values, 3) / USUAL_RANGE[name]
         elif name not in (*BENDS, "rain", "temperature_min"):
             plain[name] = terms[FURTHER + name] = values
-    warm = np.float32(1)
+    warm: Array = np.ones((), np.float32)
     if "temperature" in known:
         air = plain["temperature 1.5h"]
         warm = np.clip(plain["temperature 40h"] / 10 - 1, 0, 2)
@@ -57,19 +58,9 @@ def climate(past: Past) -> Climate:
         plain[f"rain {hours}h"] = wet = np.sqrt(_smoothed(np.sqrt(np.maximum(known["rain"], 0)), hours))
         terms |= {f"rain {hours}h": wet, f"warm rain {hours}h": wet * warm}  # gardens are watered when warm
     echoing = [
-        name for name in terms if name.startswith(_ECHOING) and not name.endswith((">8", ">32", "h>25"))
+        name for name in terms if name.startswith(ECHOING) and not name.endswith((">8", ">32", "h>25"))
     ]
     return Climate(terms, echoing, plain)
-
-
-_ECHOING = (
-    "temperature 1.5h",
-    "temperature 8h",
-    "temperature_max",
-    "dew_point 3h>",
-    "warm rain 12h",
-    FURTHER,
-)
 
 
 def _filled(name: str, values: Array) -> Array:

@@ -7,6 +7,7 @@ is in units of the level of the week before the origin, so series of any size ca
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -69,7 +70,7 @@ def cases(past: Past, origins: Integers, days: Integers) -> Cases:
     shapes["other sort"] = gaps.mean(
         references(past, off, 1 - off[:, days], origins, 4).of(scaled, past.place), 2
     )
-    clues = {name: shape - profile for name, shape in shapes.items()}
+    clues: dict[str, Array] = {name: shape - profile for name, shape in shapes.items()}
     clues |= _momentum(past, profile, departed, last_days)
     clues["trend"] = levels[:, np.maximum(origins - 8, 0), None] / level - 1
     clues |= _holidays(past, origins, days, clues.pop("other sort"), clues)
@@ -170,7 +171,7 @@ def _weather(
 
     last = np.maximum(origins - 1, 0)
     now, then = departure(like, origins, days), departure(like_last, last, last)
-    clues = {name: term[past.place] * profile for name, term in now.items()}
+    clues: dict[str, Array] = {name: term[past.place] * profile for name, term in now.items()}
     clues |= {f"{name}, last day": then[name][past.place] * profile for name in echoing}
     for name in ("temperature 1.5h", "temperature 1.5h>15") if "temperature" in past.drivers else ():
         for hours in (2, 24):
@@ -181,7 +182,7 @@ def _weather(
 
 def _context(past: Past, origins: Integers, days: Integers, profile: Array) -> dict[str, Array]:
     calendar, plain = past.calendar[:, days][past.place], past.once(climate).plain
-    context = {
+    context: dict[str, Any] = {
         "hour": np.linspace(0, 24, past.rhythm.slots, endpoint=False),
         "lead": (days - origins)[:, None],
         "weekday": calendar & Day.WEEKDAY,
@@ -192,4 +193,4 @@ def _context(past: Past, origins: Integers, days: Integers, profile: Array) -> d
     context |= {f"{name} now": values[:, days][past.place] for name, values in plain.items()}
     if "day" in plain:
         context["warming"] = (plain["day"][:, days] - plain["day"][:, origins - 1])[past.place]
-    return context  # type: ignore[return-value]
+    return context

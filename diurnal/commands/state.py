@@ -1,0 +1,126 @@
+"""`diurnal state`."""
+
+from __future__ import annotations
+
+from collections.abc import Awaitable, Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, TypeVar
+
+from typer import Argument, Option, Typer
+
+from diurnal import embedded
+from diurnal.commands.connection import connected_to_redis
+from diurnal.commands.options import STATE_FOLDER, SiteFile, StateFolder
+from streams.errors import Unusable
+
+if TYPE_CHECKING:
+    from state.store import Store
+    from streams.cluster import Cluster
+
+T = TypeVar("T")
+File = Annotated[Path, Argument(help="The backup.")]
+
+app = Typer(help="Back up, restore, show and remove what has been learnt.", no_args_is_help=True)
+
+
+@app.command()
+@connected_to_redis
+def export(file: File, cluster: Cluster, state: StateFolder = STATE_FOLDER) -> None:
+    """Write all the state to one file."""
+    from streams import upkeep
+
+    groups = _with_store(cluster, state, lambda store: upkeep.export(store, file))
+    print(f"Wrote {file}, with the groups: {', '.join(groups) or 'none'}")
+
+
+@app.command("import")
+@connected_to_redis
+def restore(
+    file: File,
+    cluster: Cluster,
+    replace: Annotated[bool, Option("--replace", help="Overwrite groups that are there.")] = False,
+    state: StateFolder = STATE_FOLDER,
+) -> None:
+    """Restore an exported file."""
+    from streams import upkeep
+
+    groups = _with_store(cluster, state, lambda store: upkeep.restore(store, file, replace), create=True)
+    print(f"Restored the groups: {', '.join(groups) or 'none'}")
+
+
+@app.command()
+@connected_to_redis
+def inspect(
+    site: SiteFile,
+    cluster: Cluster,
+    series: Annotated[str | None, Option(help="Show this series, as JSON.")] = None,
+    meter: Annotated[str | None, Option(help="Show this meter, as JSON.")] = None,
+    state: StateFolder = STATE_FOLDER,
+) -> None:
+    """List the stored groups, or show one series or meter."""
+    import msgspec
+
+    from diurnal.commands.terminal import print_table
+    from state.store import FORMAT
+    from streams import upkeep
+    from streams.meters.views import describe
+    from streams.site import Site
+
+    settings = Site.read(site)
+
+    async def show(store: Store) -> None:
+        found = [await upkeep.series_facts(settings, store, series)] if series else []
+        found += [describe(settings, await upkeep.meter_record(store, meter))] if meter else []
+        for facts in found:
+            print(msgspec.json.format(msgspec.json.encode(facts)).decode())
+        if not found:
+            groups = [facts async for facts in upkeep.overview(settings, store)]
+            print(f"Format {FORMAT}, under the prefix '{cluster.prefix}'{'' if groups else ': nothing yet'}")
+            print_table(groups)
+
+    _with_store(cluster, state, show)
+
+
+@app.command()
+@connected_to_redis
+def forget(
+    site: SiteFile,
+    cluster: Cluster,
+    series: Annotated[list[str] | None, Option(help="A series to remove. Repeatable.")] = None,
+    meter: Annotated[list[str] | None, Option(help="A meter to remove. Repeatable.")] = None,
+    state: StateFolder = STATE_FOLDER,
+) -> None:
+    """Remove series or meters. One that reports again starts anew."""
+    from streams import upkeep
+    from streams.site import Site
+
+    settings, names, meters = Site.read(site), series or [], meter or []
+    if not names and not meters:
+        raise Unusable("name what to remove, with --series or --meter")
+    _with_store(cluster, state, lambda store: upkeep.forget(settings, store, names, meters))
+    print(f"Removed {', '.join(names + meters)}")
+
+
+def _with_store(
+    cluster: Cluster, folder: Path, job: Callable[[Store], Awaitable[T]], create: bool = False
+) -> T:
+    """Without --redis, use the embedded one: that of a running worker, or else started for the job."""
+    import asyncio
+
+    from state.store import Unreachable
+    from streams.worker import opened_store
+
+    async def run() -> T:
+        async with opened_store(cluster) as store:
+            try:
+                return await job(store)
+            except Unreachable as error:
+                raise Unusable(f"Redis failed: {error}") from None
+
+    with ExitStack() as running:
+        if "redis" in cluster.embedded and not embedded.listening(embedded.REDIS_PORT):
+            if not create and not folder.is_dir():
+                raise Unusable(f"there is no state in {folder}; pass --state or --redis")
+            running.enter_context(embedded.redis(embedded.REDIS_PORT, folder))
+        return asyncio.run(run())
