@@ -16,6 +16,7 @@ OF_THE_DIAL = 0.01  # so may this share of all it has ever counted: an empty hou
 STEP_BACK = DAY  # of use: backflow and rounding take back less than this
 LAST_DIGIT = 1e-4  # of the register: the same allowance, for a meter that has yet to move
 WITNESSES = 4  # reads in a row that must agree with a leap; two will do if they are a day apart
+SOON = 2 * DAY  # a second read this soon after the first can be checked against a third without much wait
 BELIEVABLE = 3  # a leap that stays is use up to this many times the limit, and a new meter beyond it
 
 
@@ -72,7 +73,14 @@ class Register(Struct, array_like=True):
     def _slack(self) -> float:
         return max(self.rate * STEP_BACK, LAST_DIGIT * abs(self.value))
 
+    @property
+    def _unproven(self) -> bool:
+        """Only the first read is trusted, and nothing has shown that it was not itself the glitch."""
+        return self.time == self.since
+
     def _limit(self, seconds: int) -> float:
+        if self._unproven and (seconds <= SOON or self.doubted):
+            return OF_THE_DIAL * abs(self.value)
         if not self.moved:
             return abs(self.value) or math.inf
         return max(self.rate * (SURGE * seconds + AT_ONCE), OF_THE_DIAL * abs(self.value))
@@ -85,7 +93,7 @@ class Register(Struct, array_like=True):
         back = min(limit, abs(self.value) / 2 or limit) if exports else self._slack
         if -max(back, self.last_advance) <= volume <= limit:  # the whole of a spike may be taken back
             return volume
-        if self.value >= 1:
+        if self.value >= 1 and not self._unproven:
             dial = 10.0 ** len(str(int(self.value)))
             if volume < -0.8 * dial and 0 <= volume + dial <= limit:
                 return volume + dial
@@ -98,14 +106,15 @@ class Register(Struct, array_like=True):
 
     def _give_in(self) -> list[Advance]:
         """The leap has stayed. It was real use if it is believable or the flow kept on, else a new meter."""
-        reads, self.doubted = self.doubted, []
+        reads = self.doubted
         (time, value), (last_time, last_value) = reads[0], reads[-1]
         leap, seconds = value - self.value, time - self.time
-        kept_on = (last_value - value) / (last_time - time) * SURGE >= leap / seconds
-        if leap > 0 and (kept_on or leap <= BELIEVABLE * self._limit(seconds)):
+        later_rate = max(last_value - value, 0) / (last_time - time)
+        if leap > 0 and leap <= max(later_rate * SURGE * seconds, BELIEVABLE * self._limit(seconds)):
             first = self._trust(time, value, leap)
         else:
-            first = self._trust(time, value, self.rate * seconds)._replace(estimated=True)
+            first = self._trust(time, value, (self.rate or later_rate) * seconds)._replace(estimated=True)
+        self.doubted = []
         return [first, *(self._trust(*read, read[1] - before[1]) for before, read in pairwise(reads))]
 
     def _trust(self, time: int, value: float, volume: float) -> Advance:

@@ -31,6 +31,20 @@ def test_a_register(start, later, expected):
     assert volumes(start, later) == expected
 
 
+@pytest.mark.parametrize("step", [HOUR, DAY])
+@pytest.mark.parametrize("first", [0, 3_000, 9_000_000, 9_999_999])
+def test_a_glitch_in_the_very_first_read_gives_no_giant_volume(first, step):
+    register = Register(0, 0, float(first))
+    found = [a.volume for n in range(1, 7) for a in register.read(n * step, 5_000.0 + 2 * n)]
+    assert found == pytest.approx([2] * 6)
+
+
+@pytest.mark.parametrize(("step", "reads"), [(HOUR, [30, 35, 70, 90]), (60 * DAY, [90])])
+def test_a_new_meter_that_starts_from_zero_loses_nothing(step, reads):
+    register = Register(0, 0, 0.0)
+    assert sum(a.volume for n, value in enumerate(reads, 1) for a in register.read(n * step, value)) == 90
+
+
 def test_a_power_register_may_run_backwards():
     assert volumes(50_000, [49_500, 49_000], exports=True) == [-500, -500]
 
