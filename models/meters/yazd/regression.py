@@ -9,6 +9,7 @@ from itertools import product
 import numpy as np
 
 from models.meters.breakpoints import breakpoints
+from models.meters.errors import DOUBT, WILDEST
 from models.meters.median import MedianRegression
 from models.meters.segments import BINS_A_DECADE, SEGMENTS
 from models.past import Array, Flags, Integers
@@ -133,7 +134,8 @@ def _piece(x: Array, use: Array, mean: Array) -> Piece:
     weights[0] -= weights @ centre
     fitted = np.abs(y[held] - errors)
     below, above = np.quantile(errors / np.maximum(fitted, 0.01), [0.1, 0.9]).tolist()
-    shortfall = float(errors.sum() / max(fitted.sum(), 1e-9))
+    missed_in_all = np.clip(errors, -WILDEST * fitted, WILDEST * fitted).sum()
+    shortfall = float(missed_in_all / max(fitted.sum(), 1e-9)) * len(errors) / (len(errors) + DOUBT)
     return Piece(len(y), lower, upper, weights, min(below, 0), max(above, 0), shortfall)
 
 
