@@ -72,9 +72,8 @@ def _accuracy(scores: pd.DataFrame, months: pd.DataFrame, forecasts: pd.DataFram
     newest = forecasts.drop_duplicates(["meter", "time"], keep="last")
     whole = newest.merge(months[months["covered"] > 0.95], on=["meter", "time"])
     by_month = whole.groupby("time")[["volume", "mean"]]
-    each = by_month.mean()[
-        by_month.size() >= by_month.size().max() / 2
-    ]  # months that most meters have reached
+    mostly_billed = by_month.size() >= by_month.size().max() / 2
+    each = by_month.mean()[mostly_billed]
     chart = go.Figure(
         layout={"title": "A meter's mean use a month", "yaxis": {"title": label(unit), "rangemode": "tozero"}}
     )
@@ -109,7 +108,8 @@ def _segments(overview: Mapping[str, Any], moves: pd.DataFrame, town: Town) -> l
     unit, months = overview["unit"], [month[:7] for month in overview["months"]]
     bounds = {"name": "segment", "from": f"from, {unit} a month", "to": "to"}
     blocks: list[Block] = [
-        f"At the end of the file. Meters moved between segments {moves['previous'].count():,} times.",
+        f"The {overview['meters']:,} meters still being read at the end of the file: one whose bill is "
+        f"over a month overdue is left out. Meters changed segment {moves['previous'].count():,} times.",
         pd.DataFrame(overview["segments"]).astype({"from": float, "to": float}).rename(columns=bounds),
         f"Expected use{f' in {unit}' if unit else ''}. These add up means: a sum of medians runs low.",
     ]

@@ -19,6 +19,7 @@ from streams.site import Site
 LONG_PAST = 60 * DAY  # a bill may take weeks to arrive, and is news until then
 DAYS_PAST = 3 * DAY  # a smart meter's reads come within a day or two
 GROWTH = 2.0  # an open alert is published again each time its volume has doubled
+NEGLIGIBLE = 1e-3  # of a bill: a smaller forecast is told as 0
 SILENCE = DAY  # if the operator names no end
 
 
@@ -88,10 +89,11 @@ class Alerts:
             bill.volume - due,
             bill.end,
         )
+        about = due if abs(due) >= NEGLIGIBLE * abs(bill.volume) else 0
         period = f"from {self._day(bill.start)} to {self._day(bill.end)}"
         episode.summary = (
             f"Meter {verdict.meter} recorded {self._amount(bill.volume)} {period} where about "
-            f"{self._amount(due)} was expected: {self._excess(episode, bool(earlier))}."
+            f"{self._amount(about)} was expected: {self._excess(episode, bool(earlier))}."
         )
         self._fire(standing, verdict.meter, kind, episode, LONG_PAST, verdict.news == "corrected")
 
