@@ -1,6 +1,6 @@
 """The next bill, scored strictly; then the Yazd paper's own protocol beside the strict one, with its rivals.
 
-Usage: python benchmarks/meters_accuracy.py FOLDER [--from 2015-01-01] [--to 2015-06-01]
+Usage: python -m benchmarks.meters_accuracy FOLDER [--from 2015-01-01] [--to 2015-06-01]
 
 FOLDER holds site.toml and meters.csv.gz, a table of bills that run from one first of a month to another.
 Bills that end from `--from` and before `--to` are scored, if they adjoin at least three earlier ones.

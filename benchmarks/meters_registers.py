@@ -1,6 +1,6 @@
 """Real registers: whether their months add up, how often they alert, and whether added faults are caught.
 
-Usage: python benchmarks/meters_registers.py FOLDER
+Usage: python -m benchmarks.meters_registers FOLDER
 
 FOLDER holds site.toml and meters.csv.gz, a table of roughly hourly registers in litres. In a second run
 each meter gets one simulated leak of ten days and, later, one simulated stop of thirty.

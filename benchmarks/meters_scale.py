@@ -1,6 +1,6 @@
 """CPU time and stored state for many simulated bill-read meters, through the engine without a broker.
 
-Usage: python benchmarks/meters_scale.py [--days 190] COUNT...
+Usage: python -m benchmarks.meters_scale [--days 190] COUNT...
 
 Reads arrive a day at a time. The time covers routing, every group's steps and encoding what is published.
 """

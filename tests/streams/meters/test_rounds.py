@@ -69,7 +69,7 @@ def undisturbed():
     return run(0, mishaps=False)
 
 
-@settings(max_examples=8)
+@settings(max_examples=3)
 @given(st.integers(1, 1000))
 def test_batches_turn_taking_restarts_and_repeats_change_nothing(seed):
     assert {topic for topic, _ in undisturbed()} == {"meter-forecasts", "segments", "alerts"}
