@@ -1,11 +1,10 @@
-"""How much each expert is believed, by series and lead: exponentiated gradient, with a fading memory.
+"""How much each expert is believed, by series and lead: exponential weights, with a fading memory.
 
-Expert k's **regret** is how much the mix `ŷ` would have gained on absolute error by leaning towards it:
+Expert k's **regret** is how much less absolute error it has lately had than the mix `ŷ`:
 
-    R_k ← (1 − ρ)·R_k + ρ·sign(ŷ − y)·(ŷ − f_k)        w_k ∝ exp(η·R_k / the experts' mean error)
+    R_k ← (1 − ρ)·R_k + ρ·(|ŷ − y| − |f_k − y|)        w_k ∝ exp(η·R_k / the mix's mean error)
 
-So a second-best expert keeps a share for as long as its errors offset the best one's. An expert with no
-opinion keeps its regret, and a new one starts level with the mix.
+An expert with no opinion keeps its regret, and a new one starts level with the mix.
 """
 
 from __future__ import annotations
@@ -16,8 +15,8 @@ from models import gaps
 from models.memory import Memory
 from models.past import Array
 
-RATE = 0.01  # ρ: about a hundred periods count, since two good experts differ little beside the noise
-KEENNESS = 15.0  # η: the error is flat from 8 to 25 at every step that was measured
+RATE = 0.02  # ρ: about fifty periods count, since two good experts differ little beside the noise
+KEENNESS = 8.0  # η: 10% more error halves a weight. A keener choice loses what averaging gains
 
 
 def learn(opinions: dict[str, Array], actual: Array, memory: Memory) -> None:
@@ -25,12 +24,12 @@ def learn(opinions: dict[str, Array], actual: Array, memory: Memory) -> None:
     said, learnt = np.stack(list(opinions.values())), next(iter(opinions.values())).shape[1]
     weights = shares(opinions, learnt, memory)[..., None] * ~np.isnan(said)
     mix = gaps.ratio((weights * gaps.zeroed(said)).sum(axis=0), weights.sum(axis=0))
-    gains = gaps.mean(np.sign(mix - actual[:, None]) * (mix - said))
-    for name, gain in zip(opinions, gains, strict=True):
+    missed = np.abs(mix - actual[:, None])
+    for name, opinion in opinions.items():
         regret = memory.rows(f"regret.{name}", (learnt,))
-        regret += RATE * gaps.zeroed(gain - regret)
-    missed, usual = gaps.mean(np.abs(said - actual[:, None]), (0, 3)), memory.rows("error", (learnt,))
-    usual += np.where(usual == 0, 1, RATE) * gaps.zeroed(missed - usual)
+        regret += RATE * gaps.zeroed(gaps.mean(missed - np.abs(opinion - actual[:, None])) - regret)
+    usual = memory.rows("error", (learnt,))
+    usual += np.where(usual == 0, 1, RATE) * gaps.zeroed(gaps.mean(missed) - usual)
 
 
 def shares(opinions: dict[str, Array], learnt: int, memory: Memory) -> Array:
