@@ -1,7 +1,7 @@
 """Relearning at once after a lasting level shift, such as a re-zoned district.
 
 river's Page-Hinkley test runs over each series' latest period errors. Where it finds a jump that the
-readings have then kept, the history before the jump is **rebased**: the experts see it scaled to the new
+readings have then kept, the history before the jump is **rebased**: the experts see it moved to the new
 level, so they keep all they know of its shape and need no weeks to forget the old one.
 """
 
@@ -25,37 +25,45 @@ REMEMBERED = 4  # shifts a series; earlier ones have left the history that matte
 
 def watch(actual: Array, planned: Array, period: int, memory: Memory) -> None:
     """Take a closed period's readings and plan, both `(series, slot)`."""
-    means = memory.rows("means", (2, WINDOW), np.nan)
-    means[..., :-1] = means[..., 1:]
-    both = np.where(np.isnan(actual + planned), np.nan, [actual, planned])
-    means[..., -1] = np.where(np.isnan(both).mean(axis=2) <= 0.25, gaps.mean(both), np.nan).T
-    before = gaps.mean(means[:, 1, -LASTING - 6 : 1 - LASTING])  # a week, which ends with the jump's plan
-    errors = (means[:, 0] - means[:, 1]) / np.where(before > 0, before, np.nan)[:, None]
+    kept = memory.rows("periods", (3, WINDOW), np.nan)
+    kept[..., :-1] = kept[..., 1:]
+    swing = np.abs(actual - gaps.mean(actual)[:, None])
+    slots = np.where(np.isnan(actual + planned), np.nan, [actual, planned, swing])
+    kept[..., -1] = np.where(np.isnan(slots).mean(axis=2) <= 0.25, gaps.mean(slots), np.nan).T
+    levels, plans, swings = kept.swapaxes(0, 1)
+    before = gaps.mean(plans[:, -LASTING - 6 : 1 - LASTING])  # a week, which ends with the jump's plan
+    errors = (levels - plans) / np.where(before > 0, before, np.nan)[:, None]
     usual = np.maximum(gaps.mean(np.abs(errors[:, :-LASTING])), 0.005)
     jumped = np.abs(errors[:, -LASTING]) > np.maximum(LEAST_SHIFT, SURPRISE * usual)
     for row in np.flatnonzero(jumped & (np.isfinite(errors).sum(axis=1) > WINDOW // 3)).tolist():
-        gain = _kept_gain(means[row, 0], errors[row, -LASTING])
+        gain = _kept_gain(levels[row], errors[row, -LASTING])
         if gain and _drifts(errors[row] / usual[row]):
-            shifts = memory.rows("shifts", (REMEMBERED, 2))[row]
-            shifts[:] = [*shifts[1:], (period + 1 - LASTING, gain)]
-            means[row, :, :-LASTING] *= gain
-            means[row, 1, -LASTING:] = means[row, 0, -LASTING:]
+            # More customers scale the day's swing with its level. A steady new flow leaves the swing be.
+            scale = np.clip(gaps.zeroed(gaps.mean(_on_last_week(swings[row])), gain), *sorted((1, gain)))
+            shifts = memory.rows("shifts", (REMEMBERED, 3))[row]
+            shifts[:] = [*shifts[1:], (period + 1 - LASTING, scale, (gain - scale) * before[row])]
+            kept[row, :, :-LASTING] *= np.array([[gain], [gain], [scale]])
+            plans[row, -LASTING:] = levels[row, -LASTING:]
 
 
 def rebased(past: Past, memory: Memory) -> Past:
-    shifts = memory.rows("shifts", (REMEMBERED, 2))  # each is (its first period, its gain); gain 0 for none
+    shifts = memory.rows("shifts", (REMEMBERED, 3))  # each is (its first period, scale, offset), or zeros
     if not shifts[..., 1].any():
         return past
-    earlier = np.arange(past.period - past.depth, past.period) < shifts[..., :1]
-    gains = np.where(earlier & (shifts[..., 1:] > 0), shifts[..., 1:], 1).prod(axis=1)
-    return replace(
-        past, values=past.values * gains[..., None], deepen=lambda n: rebased(past.deeper(n), memory)
-    )
+    values, periods = past.values.copy(), np.arange(past.period - past.depth, past.period)
+    for row, number in np.argwhere(shifts[..., 1]).tolist():
+        first, scale, offset = shifts[row, number]
+        values[row, periods < first] = scale * values[row, periods < first] + offset
+    return replace(past, values=values, deepen=lambda periods: rebased(past.deeper(periods), memory))
+
+
+def _on_last_week(history: Array) -> Array:
+    return gaps.ratio(history[-LASTING:], history[-LASTING - 7 : -7])
 
 
 def _kept_gain(actual: Array, jump: float) -> float | None:
     """The new level over the old, if each period since the jump is that far from the one a week before."""
-    gains = gaps.ratio(actual[-LASTING:], actual[-LASTING - 7 : -7])
+    gains = _on_last_week(actual)
     gain = float(np.mean(gains))
     steady = np.abs(np.append(gains - gain, (1 + jump - gain) / 2)).max() <= STEADY * abs(gain - 1)
     return gain if steady and gain > 0.01 else None

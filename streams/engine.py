@@ -191,7 +191,7 @@ class Engine:
     def _in_silence(self, overdue: int, clock: int, defers: bool) -> Iterator[Output]:
         """Go by the wall clock, for a live feed that has not reached `overdue`. The clock stays put."""
         reached, _ = self.grid.interval(overdue)
-        if reached <= clock:
+        if reached <= clock or self.intake.about_to_close(reached):
             return
         heard = self.archive.last_reading.copy()
         rows = self._rows_of_sources()

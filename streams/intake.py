@@ -89,6 +89,10 @@ class Intake:
                 yield self._close()
                 yield from self._settle()
 
+    def about_to_close(self, by: int) -> bool:
+        """Whether an interval that starts before `by` has readings, and only waits for stragglers."""
+        return min(self.pending, default=by) < by and self._convinced()
+
     def finish(self) -> Iterator[Interval]:
         """Close all that is open: the input has ended."""
         yield from self._settle()

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
+FAULTS = ("model-failed", "engine-failed", "damaged-state")
+
 
 class Metrics:
     def __init__(self) -> None:
@@ -18,6 +20,8 @@ class Metrics:
 
         self.rows = counter("input_rows", "Rows accepted from an input topic.", "topic")
         self.rejects = counter("rejects", "Rows refused, and faults inside, by reason.", "reason")
+        for fault in FAULTS:  # from zero, or Prometheus would not see the first one as an increase
+            self.rejects.labels(fault)
         self.published = counter("published", "Messages published.", "topic")
         self.deliveries = counter("deliveries", "Attempts to deliver alerts.", "receiver", "result")
         self.input_lag = gauge("input_lag_messages", "Input messages that the gate has yet to read.")

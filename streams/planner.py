@@ -53,6 +53,8 @@ class Planner:
         parent, _ = self.archive.roster.tree(plan.complete)
         self.forecaster.adopt(plan, past.period, parent)
         self._today, self._planned_from = None, past
+        for total, absent in self.archive.roster.incomplete.items():
+            yield Trouble("missing-child", f"'{total}' is not forecast until '{absent}' has reported", total)
         yield from self._failures()
 
     def weights(self, past: Past) -> Iterator[Output]:

@@ -49,6 +49,12 @@ class Roster:
             for zone in zones
         ]
         self.sums = [self._sum(site, name) for name in site.hierarchy.sums if name in self.row]
+        self.incomplete = {  # the sums that lack a part, and one such part of each
+            name: part
+            for name in site.hierarchy.sums
+            for part in site.hierarchy.parts(name)
+            if name in self.row and part not in self.row
+        }
         self.parent = np.full(len(names), -1)  # in the hierarchy, which derived series are not part of
         self.is_parent = np.array([name in site.hierarchy.children for name in names], bool)
         self.reports = np.array([not settings.on_change for settings in self.settings], bool)  # regularly

@@ -56,12 +56,12 @@ class Worker:
         self.process.wait()
 
 
-def eventually(check, patience=PATIENCE):
+def eventually(check, patience=PATIENCE, every=0.1):
     """The first true result of `check`."""
     deadline = time.monotonic() + patience
     while not (result := check()):
         assert time.monotonic() < deadline, f"still not so after {patience} s"
-        time.sleep(0.1)
+        time.sleep(every)
     return result
 
 

@@ -1,0 +1,132 @@
+"""The console of one real worker: in Chromium, as an API, and scraped by a real Prometheus."""
+
+import json
+import subprocess
+import urllib.parse
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from diurnal import embedded
+from streams.cluster import Cluster
+from tests import servers
+from tests.live import consume, eventually, produce, worker
+from tests.simulated import HOUR, at, rows, zones
+
+pytestmark = pytest.mark.xdist_group("console")
+
+DEPLOY = Path(__file__).parents[2] / "deploy"
+HOSTILE = '=1+1<img src=x onerror="window.ran=1">/é'
+FLOWS, NIGHT = zones(["a", "b", HOSTILE], days=30), at("2024-01-30 02:00")
+TOKEN = "open-s3same"
+AS_OPERATOR = {"Authorization": f"Bearer {TOKEN}"}
+
+
+@pytest.fixture(scope="module")
+def plant(tmp_path_factory, redis_url):
+    folder = tmp_path_factory.mktemp("console")
+    site = 'timezone = "Europe/Rome"\n[defaults]\nunit = "L/s"\nevery = "1d"\n[hierarchy]\ncity = ["a", "b"]'
+    (folder / "site.toml").write_text(site)
+    with embedded.broker(embedded.free_port(), folder) as kafka:
+        cluster = Cluster(kafka, redis_url, folder.name)
+        with worker(cluster, folder / "site.toml", "--replay", env={"DIURNAL_TOKEN": TOKEN}) as running:
+            produce(cluster, "flows", [b"{", *rows(FLOWS[: NIGHT - HOUR])])
+            consume(cluster, "forecasts", lambda found: len(found) >= 4 * 29)
+            yield cluster, running
+
+
+def test_an_operator_sees_a_burst_arrive_and_acknowledges_it(plant):
+    cluster, running = plant
+    burst = FLOWS[NIGHT : NIGHT + 5 * HOUR].add([0, 0, 12])
+    with sync_playwright() as playwright:
+        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+        browser = playwright.chromium.launch(executable_path=servers.program("chromium"), args=quiet)
+        page = browser.new_page(http_credentials={"username": "anyone", "password": TOKEN})
+        faults, fetched = [], []
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on("request", lambda request: fetched.append(request.url))
+        expect.set_options(timeout=60_000)
+        page.goto(running.url)
+        expect(page.locator("tr.stale")).to_have_count(4)
+        page.get_by_label("Search series").fill("IMG")
+        expect(page.locator("tbody tr")).to_have_count(1)
+        page.get_by_role("link", name=HOSTILE).click()
+        expect(page.locator(".chart .scatterlayer .trace")).to_have_count(5)
+        expect(page.get_by_text("Next 24 hours")).to_be_visible()
+        page.get_by_role("link", name="Hierarchy").click()
+        expect(page.locator("tbody td:first-child")).to_have_text(["city", "a", "b"])
+        page.get_by_role("link", name="Alerts").click()
+        expect(page.get_by_text("No open alerts.")).to_be_visible()
+
+        aside(produce, cluster, "flows", rows(burst))
+        expect(page.get_by_text(f"Possible burst in {HOSTILE}")).to_be_visible()
+        page.get_by_role("button", name="Acknowledge").click()
+        expect(page.get_by_text("acknowledged")).to_be_visible()
+        page.get_by_role("button", name="Silence").click()
+        page.get_by_label("Note").fill("<b>valve work</b>")
+        page.get_by_role("dialog").get_by_role("button", name="Silence").click()
+        expect(page.get_by_role("button", name="End now")).to_be_visible()
+        expect(page.get_by_text("<b>valve work</b>").first).to_be_visible()
+        assert page.evaluate("window.ran") is None and not faults
+        assert all(url.startswith(running.url) for url in fetched)
+    assert [each["status"] for each in consume(cluster, "alerts")] == ["firing", "acknowledged", "resolved"]
+    assert [each["action"] for each in consume(cluster, "actions")] == ["acknowledge", "silence"]
+
+
+def aside(job, *arguments):
+    """Playwright runs an event loop in this thread, so ours needs another."""
+    with ThreadPoolExecutor() as pool:
+        pool.submit(job, *arguments).result()
+
+
+def test_the_numbers_come_as_json_and_as_csv_that_a_spreadsheet_cannot_run(plant):
+    _, running = plant
+    _, series = running.request("/api/series/a", **AS_OPERATOR)
+    assert series["readings"]["value"][0] == pytest.approx(FLOWS["a"][at("2024-01-23")], rel=1e-5)
+    assert series["next_24h"]["unit"] == "m³"
+    assert series["next_24h"]["forecast"] == pytest.approx(86.4 * FLOWS["a"].mean(), rel=0.05)
+    assert "\"'=1+1<img" in running.request("/api/series?format=csv", **AS_OPERATOR)[1]
+    for path in ("series/a", "hierarchy", "alerts", "segments"):
+        assert running.request(f"/api/{path}?format=csv", **AS_OPERATOR)[0] == 200
+    assert running.request("/api/meters/nobody", **AS_OPERATOR)[0] == 404
+
+
+def test_it_needs_its_token_and_refuses_actions_from_elsewhere(plant):
+    _, running = plant
+    action = {"action": "silence", "series": "a"}
+    assert [running.request(path)[0] for path in ("/", "/api/series", "/metrics", "/healthz")] == [
+        401
+    ] * 3 + [200]
+    assert running.request("/api/site", Authorization="Bearer wrong")[0] == 401
+    assert running.request("/api/actions", action, Origin="http://other.example", **AS_OPERATOR)[0] == 403
+    assert running.request("/api/actions", action, Content_Type="text/plain", **AS_OPERATOR)[0] == 415
+    for wrong in ({"action": "explode"}, action | {"hours": 1e14}, [1]):
+        assert running.request("/api/actions", wrong, **AS_OPERATOR)[0] == 400
+    assert TOKEN not in running.log.read_text()
+
+
+def test_prometheus_scrapes_it_and_answers_every_query_of_the_dashboard(plant, tmp_path):
+    (_, running), port = plant, embedded.free_port()
+    scrape = {"authorization": {"credentials": TOKEN}, "static_configs": [{"targets": [running.url[7:]]}]}
+    config = {
+        "global": {"scrape_interval": "1s"},
+        "rule_files": [str(DEPLOY / "prometheus-rules.yml")],
+        "scrape_configs": [{"job_name": "diurnal", **scrape}],
+    }
+    (tmp_path / "prometheus.yml").write_text(json.dumps(config))
+    subprocess.run([servers.program("promtool"), "check", "config", tmp_path / "prometheus.yml"], check=True)
+    flags = [f"--config.file={tmp_path}/prometheus.yml", f"--storage.tsdb.path={tmp_path}/data"]
+    command = [servers.program("prometheus"), *flags, f"--web.listen-address=127.0.0.1:{port}"]
+
+    def query(text):
+        answer = servers.get_json(f"http://127.0.0.1:{port}/api/v1/query?query={urllib.parse.quote(text)}")
+        return answer and answer["data"]["result"]
+
+    with embedded.server("Prometheus", command, port, tmp_path):
+        for panel in json.loads((DEPLOY / "grafana-dashboard.json").read_text())["panels"]:
+            text = panel["targets"][0]["expr"].replace("$__rate_interval", "1m")
+            eventually(lambda text=text: query(text))
+        assert query('diurnal_rejects_total{reason="unreadable"}')[0]["value"][1] == "1"
+        assert 0.005 < float(query("diurnal_wape_ratio")[0]["value"][1]) < 0.1

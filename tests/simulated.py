@@ -1,0 +1,111 @@
+"""Simulated zones, and a whole site that runs in this process with dictionaries for Redis and Kafka."""
+
+import json
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+
+from streams.batch import Batch
+from streams.decode import Decoder
+from streams.events import Packet, Tick
+from streams.router import Router
+from streams.series_machine import SeriesMachine
+from streams.site import Site
+from streams.site_file import parse_site_file
+
+ROME = "Europe/Rome"
+HOUR = pd.Timedelta(hours=1)
+
+
+def at(text):
+    return pd.Timestamp(text, tz=ROME)
+
+
+def habit(times):
+    """Demand by the wall clock, with a mean near 1: low at night, and peaks at 08:00 and 20:00."""
+    hours = np.asarray(times.hour + times.minute / 60)
+    peaks = np.exp(-((hours - 8) ** 2) / 6) + 0.7 * np.exp(-((hours - 20) ** 2) / 8)
+    return 0.65 + peaks * np.where(times.day_of_week >= 5, 0.9, 1.0)
+
+
+def zones(names="abc", start="2024-01-01", days=28, step="1h", noise=0.02, seed=0):
+    """One column a zone: the first at about 10, the second at about 20, and so on."""
+    times = pd.date_range(at(start), at(start) + pd.DateOffset(days=days), freq=step, inclusive="left")
+    wobble = noise * np.random.default_rng(seed).standard_normal((len(times), len(names)))
+    flows = (habit(times)[:, None] + wobble) * 10 * np.arange(1, len(names) + 1)
+    return pd.DataFrame(flows.round(3), times.rename("time"), list(names))
+
+
+def rows(table):
+    """As input messages, in time order."""
+    return [
+        {"series": name, "time": time.isoformat(), "value": value}
+        for time, values in zip(table.index, table.to_numpy().tolist(), strict=True)
+        for name, value in zip(table, values, strict=True)
+        if not np.isnan(value)
+    ]
+
+
+def site_of(**tables):
+    return Site(parse_site_file({"timezone": ROME} | tables))
+
+
+class Plant:
+    """The gate's decoding and routing, and each group's machine with its stored records."""
+
+    def __init__(self, replay=True, **tables):
+        self.replay, self.now = replay, at("2030-01-01").timestamp()
+        self.stored, self.topics = defaultdict(dict), defaultdict(list)
+        self.restart(**tables)
+
+    def restart(self, **tables):
+        """Lose all but what is stored. With `tables`, the site file has been edited."""
+        self.site = site_of(**tables) if tables or not hasattr(self, "site") else self.site
+        self.machines = {
+            name: SeriesMachine(self.site, g, self.replay) for name, g in self.site.groups.items()
+        }
+
+    def send(self, messages, topic="flows", now=None, caught_up=True):
+        self.now = self.now + 1e-3 if now is None else now.timestamp()
+        messages = rows(messages) if isinstance(messages, pd.DataFrame) else messages
+        batch, refused = Decoder(self.site, topic).decode(
+            [json.dumps(m).encode() for m in messages], self.now
+        )
+        assert not refused
+        for group, events in Router(self.site).route(batch or Batch()).items():
+            if group in self.machines:
+                self.step(group, events + [Tick(0.0)] * caught_up)
+        return self
+
+    def act(self, action, time, **fields):
+        return self.send([{"action": action, "time": time.isoformat(), **fields}], "actions")
+
+    def listen(self, seconds, now=None):
+        """The gate hears nothing for so long."""
+        self.now = self.now + seconds if now is None else now.timestamp()
+        for group in self.machines:
+            self.step(group, [Tick(seconds)])
+        return self
+
+    def step(self, group, events):
+        self.change = change = self.machines[group].step(
+            [Packet(group, self.now, events)], self.stored[group]
+        )
+        kept = self.stored[group] | change.records
+        self.stored[group] = {name: record for name, record in kept.items() if record is not None}
+        for topic, _, value in change.outbox:
+            self.topics[topic].append(json.loads(value))
+
+    def forecasts(self, series):
+        return [message for message in self.topics["forecasts"] if message["series"] == series]
+
+    def latest(self, series):
+        """The newest forecast of a series, by time."""
+        message = self.forecasts(series)[-1]
+        return pd.Series(message["forecast"], pd.to_datetime(message["time"], utc=True).tz_convert(ROME))
+
+    def alerts(self, kind=None):
+        """Each alert's last message."""
+        last = {message["alert"]: message for message in self.topics["alerts"]}
+        return [message for message in last.values() if kind in (None, message["kind"])]
