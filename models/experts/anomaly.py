@@ -4,6 +4,7 @@ With little to go by, the last year's mean departure is expected to last. Each l
 that corrects this, on the last periods' departures and those of the drivers.
 Earlier years count by how near they stood to this time of year, so a dry June can matter where a dry
 January does not. It is fitted afresh at each origin, on the drivers as far as they are known then.
+In a series' first year, the normal of the periods not yet seen is the last value.
 """
 
 from __future__ import annotations
@@ -23,15 +24,15 @@ OWN_YEARS = (0.25, 5.0)  # spans of its mean departure, beside the year: the sea
 CARRIED = 0.4  # the share of a period's own departure that lasts into the next, unless the data say else
 DRIVER_YEARS = 0.5  # the span of a driver's mean departure, as of a climate index
 FARTHEST_YEARS = 2  # beyond that the last year of the forecast repeats
-FEWEST_SAMPLES = 6  # beyond the first year, which has no departures
+FEWEST_LEADS = 6  # that have a regression of their own, where a step is so long that two years are fewer
 CLIP = 5.0  # standard deviations; a feature beyond them has never been seen to act
 
 
 def forecast(past: Past, memory: Memory) -> Array:
     year, values = past.rhythm.year, past.once(periods.means)
-    if past.depth < year + FEWEST_SAMPLES:
+    if not past.depth:
         return np.full(past.shape, np.nan)
-    leads = min(past.leads, max(FARTHEST_YEARS * year, FEWEST_SAMPLES))
+    leads = min(past.leads, max(FARTHEST_YEARS * year, FEWEST_LEADS))
     unit = periods.asinh_unit(values)
     z = np.pad(np.arcsinh(values / unit), ((0, 0), (0, leads)), constant_values=np.nan)
     normal = _normal(z, past.rhythm)

@@ -6,6 +6,7 @@ from models.methods.classical import Classical
 
 _MODELS = Classical("Exponential smoothing", ets)
 
+# It serves at a step of a year. At shorter ones it makes the mix worse, with or without the weather.
 EXPERT = Expert(
-    _MODELS.forecast, _MODELS.learn, serves=lambda rhythm, kind: rhythm.days > 1, explain=_MODELS.explain
+    _MODELS.forecast, _MODELS.learn, serves=lambda rhythm, kind: rhythm.year == 1, explain=_MODELS.explain
 )
