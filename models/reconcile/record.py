@@ -20,15 +20,15 @@ LEAST_VARIANCE = 1e-12  # of the largest; a node that is never wrong is as good 
 def learn(errors: Array, actuals: Array, memory: Memory) -> None:
     """Take in one period's `(node, sample)` base errors and actual values, in time order; NaN is missing."""
     seen, known = np.isfinite(actuals), np.isfinite(errors)
-    errors = np.where(known, errors, 0.0).astype(float)
-    neighbours = known[:, 1:] & known[:, :-1]
+    errors = np.where(known, errors, 0.0).astype(float, copy=False)
+    pairs, later, earlier = known[:, 1:] & known[:, :-1], errors[:, 1:], errors[:, :-1]
     sums = {
         "readings": seen.sum(axis=1),
-        "total": np.where(seen, actuals, 0.0).sum(axis=1),
+        "total": actuals.sum(axis=1, where=seen, dtype=float),
         "errors": known.sum(axis=1),
-        "squares": (errors**2).sum(axis=1),
-        "lag_products": (errors[:, 1:] * errors[:, :-1]).sum(axis=1),
-        "lag_squares": (neighbours * (errors[:, 1:] ** 2 + errors[:, :-1] ** 2) / 2).sum(axis=1),
+        "squares": np.vecdot(errors, errors),
+        "lag_products": np.vecdot(later, earlier),
+        "lag_squares": sum(np.einsum("ij,ij,ij->i", each, each, pairs) for each in (later, earlier)) / 2,
     }
     # A silent node forgets nothing, so that it is still known when it comes back.
     kept = np.where(known.any(axis=1) | seen.any(axis=1), FORGETTING, 1.0)
@@ -38,9 +38,18 @@ def learn(errors: Array, actuals: Array, memory: Memory) -> None:
     sketch = memory.rows("sketch", (RANK,))
     both = np.hstack([np.sqrt(kept)[:, None] * sketch, errors])
     norm = np.sqrt(_sum(memory, "squares"))[:, None]
-    directions, sizes, _ = np.linalg.svd(_ratio(both, norm), full_matrices=False)
+    both *= _ratio(np.ones_like(norm), norm)
+    strongest = _strongest(both)
     sketch[:] = 0
-    sketch[:, : len(sizes)] = norm * (directions * sizes)[:, :RANK]
+    sketch[:, : strongest.shape[1]] = norm * strongest
+
+
+def _strongest(values: Array) -> Array:
+    """`UΣ` of `A = UΣVᵀ`, cut to `RANK`. With many rows, `AᵀA` gives it far sooner."""
+    if len(values) > values.shape[1]:
+        return values @ np.linalg.eigh(values.T @ values)[1][:, : -RANK - 1 : -1]
+    directions, sizes, _ = np.linalg.svd(values, full_matrices=False)
+    return (directions * sizes)[:, :RANK]
 
 
 def means(memory: Memory) -> Array:
