@@ -1,1 +1,1 @@
-"""Quarterly and annual peaks for planners: `history` and `drivers` read, `outlook` forecasts, `report` shows."""
+"""Quarterly and annual peaks: `history` and `drivers` read, `outlook` forecasts, `report` shows."""

@@ -47,7 +47,8 @@ class Driver:
     def note(self, last: pd.Period) -> str:
         end = int(min(values.index[-1] for values in self.values.values()))
         carried = f"is given until {end} and then follows its last {TREND_YEARS} years' slope"
-        return f"{self.name} {carried if end < last.year else 'is taken as given'}; the intervals treat it as certain"
+        future = carried if end < last.year else "is taken as given"
+        return f"The driver {self.name} {future}; the intervals treat it as certain"
 
 
 def read_drivers(paths: Sequence[Path], wanted: Sequence[str], site: Site) -> list[Driver]:

@@ -17,7 +17,7 @@ MOST_PRINTED = 24
 TWO_FIGURES = (
     "Regions peak at different times, so a parent has two figures. Its coincident peak is the highest load "
     "that it carries at any one time: size supply by that. The sum of regional peaks adds each region's own "
-    "highest load, whenever it falls, and is never reached at once."
+    "highest load, whenever it falls, and is seldom reached at once."
 )
 SHADES = {95: "rgba(11,111,184,0.13)", 80: "rgba(11,111,184,0.22)"}
 
@@ -65,9 +65,10 @@ def _chart(ahead: pd.DataFrame, past: pd.DataFrame, step: str, unit: str) -> go.
     first = ahead[ahead["figure"] == kinds[0]]
     for level, shade in SHADES.items():
         figure.add_scatter(
-            x=[*_dates(first), *_dates(first)[::-1]], y=[*first[f"upper_{level}"], *first[f"lower_{level}"][::-1]],
-            fill="toself", fillcolor=shade, mode="lines", line={"color": shade, "width": 12 * (len(first) == 1)},
-            hoverinfo="skip", name=f"{level}% interval",
+            x=[*_dates(first), *_dates(first)[::-1]],
+            y=[*first[f"upper_{level}"], *first[f"lower_{level}"][::-1]],
+            line={"color": shade, "width": 12 * (len(first) == 1)},
+            fill="toself", fillcolor=shade, mode="lines", hoverinfo="skip", name=f"{level}% interval",
         )  # fmt: skip
     for kind, was, will in zip(kinds, (INK, COLOURS[5]), COLOURS, strict=False):
         for table, column, colour in ((past, "actual", was), (ahead, "forecast", will)):
