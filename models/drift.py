@@ -39,7 +39,7 @@ def watch(actual: Array, planned: Array, period: int, memory: Memory) -> None:
         gain = _kept_gain(levels[row], errors[row, -LASTING])
         if gain and _drifts(errors[row] / usual[row]):
             # More customers scale the day's swing with its level. A steady new flow leaves the swing be.
-            scale = np.clip(gaps.zeroed(gaps.mean(_on_last_week(swings[row])), gain), *sorted((1, gain)))
+            scale = np.median([1, gain, float(gaps.zeroed(gaps.mean(_on_last_week(swings[row])), gain))])
             shifts = memory.rows("shifts", (REMEMBERED, 3))[row]
             shifts[:] = [*shifts[1:], (period + 1 - LASTING, scale, (gain - scale) * before[row])]
             kept[row, :, :-LASTING] *= np.array([[gain], [gain], [scale]])

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, errors
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 
+from state.store import Store, StoreError
 from streams.errors import Unusable
 
 Client = TypeVar("Client", AIOKafkaProducer, AIOKafkaConsumer, AIOKafkaAdminClient)
@@ -64,7 +65,7 @@ class Cluster:
         try:
             try:
                 await asyncio.wait_for(client.start(), CONNECT_SECONDS)
-            except (errors.KafkaError, OSError):
+            except (errors.KafkaError, OSError, KeyError):  # the last is how aiokafka takes a SCRAM refusal
                 secured = "; check the address, the TLS and SASL settings and the password"
                 hint = secured if self.tls or self.sasl else "; is it running?"
                 raise Unusable(f"cannot reach a Kafka broker at {self.kafka}{hint}") from None
@@ -79,6 +80,17 @@ class Cluster:
         client = AIOKafkaProducer(**self.client_options(), acks="all", max_batch_size=LARGEST_PACKET)
         async with self.connected(client):
             yield client
+
+    @asynccontextmanager
+    async def store(self) -> AsyncIterator[Store]:
+        try:
+            store = await Store.open(self.redis, self.prefix)
+        except StoreError as error:
+            raise Unusable(str(error)) from None
+        try:
+            yield store
+        finally:
+            await store.close()
 
     async def ensure_topics(self, names: Iterable[str] = TOPICS) -> None:
         """Create the topics that are absent. Where they all exist, no right to create them is needed."""

@@ -43,8 +43,9 @@ class Planner:
         """Learn from the errors of a period that has closed."""
         start, forecaster = self.grid.start_of(period), self.forecaster
         values, marks = self.archive.read(start, self.grid.slots)
-        true = np.where(marks == Mark.SENSOR, np.nan, values)
-        drift.watch(true, forecaster.current().base[:, 0], period, self._drift)
+        if self.grid.rhythm.sub_daily:  # slower series are forecast from their last steps, so keep up anyway
+            true = np.where(marks == Mark.SENSOR, np.nan, values)
+            drift.watch(true, forecaster.current().base[:, 0], period, self._drift)
         said = forecaster.score(np.where(marks == Mark.NONE, values, np.nan), period)
         yield Scored(self.archive.roster.names, start, values, said)
 

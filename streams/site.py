@@ -117,7 +117,7 @@ class Site:
                 if getattr(self.file.series[name], key) is None:
                     given.pop(key, None)
         site: dict[str, Any] = {"kind": kind, "timezone": self.file.timezone, "holidays": self.file.holidays}
-        return Series(**(site | _usual(step) | given))
+        return Series(**{**site, **_usual(step), **given})
 
     def _check_families(self) -> None:
         for name in self.hierarchy.names:

@@ -9,12 +9,11 @@ from contextlib import asynccontextmanager, suppress
 
 from aiokafka.errors import KafkaError
 
-from state.store import Store, StoreError
+from state.store import Store
 from streams import regroup
 from streams.agents import Agents
 from streams.cluster import Cluster
 from streams.delivery import deliveries
-from streams.errors import Unusable
 from streams.gate import Gate
 from streams.health import Health, Stalled
 from streams.lane import Services
@@ -30,22 +29,10 @@ PROBE_SECONDS = 3.0
 
 
 @asynccontextmanager
-async def opened_store(cluster: Cluster) -> AsyncIterator[Store]:
-    try:
-        store = await Store.open(cluster.redis, cluster.prefix)
-    except StoreError as error:
-        raise Unusable(str(error)) from None
-    try:
-        yield store
-    finally:
-        await store.close()
-
-
-@asynccontextmanager
 async def connected(site: Site, cluster: Cluster) -> AsyncIterator[Services]:
     """Reach both servers and make the topics, or say in one message why not."""
     await cluster.ensure_topics()
-    async with opened_store(cluster) as store, cluster.producer() as producer:
+    async with cluster.store() as store, cluster.producer() as producer:
         await regroup.move_series(site, store)
         yield Services(store, Publisher(cluster, producer), Health(), Metrics())
 

@@ -128,3 +128,13 @@ def consume(cluster, topic, until=None, patience=PATIENCE):
                 assert time.monotonic() < deadline, f"gave up on {topic} after {len(found)} messages"
 
     return asyncio.run(read())
+
+
+def command(*arguments, status=0, env=None, cwd=None):
+    """Run `diurnal` to its end. Whatever its status, it must show no traceback."""
+    line = [sys.executable, "-m", "diurnal", *map(str, arguments)]
+    done = subprocess.run(
+        line, capture_output=True, text=True, env=os.environ | (env or {}), cwd=cwd, timeout=600
+    )
+    assert done.returncode == status and "Traceback" not in done.stderr, done.stderr
+    return done

@@ -6,7 +6,6 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from streams.batch import Batch
 from streams.decode import Decoder
 from streams.events import Packet, Tick
 from streams.router import Router
@@ -56,7 +55,7 @@ class Plant:
 
     def __init__(self, replay=True, **tables):
         self.replay, self.now = replay, at("2030-01-01").timestamp()
-        self.stored, self.topics = defaultdict(dict), defaultdict(list)
+        self.stored, self.views, self.topics = defaultdict(dict), defaultdict(dict), defaultdict(list)
         self.restart(**tables)
 
     def restart(self, **tables):
@@ -73,7 +72,7 @@ class Plant:
             [json.dumps(m).encode() for m in messages], self.now
         )
         assert not refused
-        for group, events in Router(self.site).route(batch or Batch()).items():
+        for group, events in Router(self.site).route(batch).items():
             if group in self.machines:
                 self.step(group, events + [Tick(0.0)] * caught_up)
         return self
@@ -94,6 +93,7 @@ class Plant:
         )
         kept = self.stored[group] | change.records
         self.stored[group] = {name: record for name, record in kept.items() if record is not None}
+        self.views[group] |= change.views
         for topic, _, value in change.outbox:
             self.topics[topic].append(json.loads(value))
 

@@ -109,10 +109,9 @@ def _with_store(
     import asyncio
 
     from state.store import Unreachable
-    from streams.worker import opened_store
 
     async def run() -> T:
-        async with opened_store(cluster) as store:
+        async with cluster.store() as store:
             try:
                 return await job(store)
             except Unreachable as error:

@@ -1,0 +1,41 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := @echo 'Installing into .venv, which takes a few minutes the first time' && \
+	$(BIN)/pip install --disable-pip-version-check --quiet -c constraints.txt -e
+
+.PHONY: demo test check soak bench
+
+demo: .venv/demo  ## Replay real flows through the whole pipeline, and open the console
+	$(BIN)/diurnal demo $(FLAGS)
+
+test: .venv/dev  ## Every test, on a real broker and a real Redis. Many wait, so there are more runners than cores
+	$(BIN)/pytest -q -n 3
+
+check: .venv/dev  ## Style, types, and the direction of imports
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+soak: .venv/dev  ## 200 seeded faults on real processes
+	$(BIN)/python -m tests.faults --faults 200 $(FLAGS)
+
+bench: .venv/dev .venv-peers/ready  ## Speed and memory, as ratios against peers
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Diurnal needs Python 3.11 or later")'
+	$(PYTHON) -m venv .venv
+
+.venv/demo: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) '.[demo]'
+	@touch $@
+
+.venv/dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) '.[demo,dev]'
+	@touch $@ .venv/demo
+
+.venv-peers/ready: benchmarks/peers/requirements.txt
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/pip install --disable-pip-version-check --quiet -r $<
+	@touch $@

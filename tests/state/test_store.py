@@ -1,0 +1,65 @@
+import asyncio
+import uuid
+
+import numpy as np
+import pytest
+import redis
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
+
+from state import codec
+from state.store import FORMAT, Fenced, Store, StoreError
+
+
+def with_store(url, job, prefix=None):
+    async def run():
+        store = await Store.open(url, prefix or uuid.uuid4().hex)
+        try:
+            await job(store)
+        finally:
+            await store.close()
+
+    asyncio.run(run())
+
+
+def test_a_former_owner_can_write_nothing(redis_url):
+    async def job(store):
+        old = await store.claim("g")
+        await old.commit({"kept": b"1", "gone": b"2"}, {}, b"unsent")
+        await (await store.claim("g")).commit({"gone": None}, {"view": b"3"})
+        with pytest.raises(Fenced):
+            await old.commit({"kept": b"stale"}, {"view": None}, b"stale")
+        await old.sent()
+        assert await store.whole("g") == ({"kept": b"1"}, {"view": b"3"}, [b"unsent"])
+
+    with_store(redis_url, job)
+
+
+def test_an_owner_notices_that_redis_has_lost_its_last_write(redis_url):
+    async def job(store):
+        lease = await store.claim("g")
+        before = lease.fence
+        await lease.commit({"a": b"1"}, {})
+        await store.redis.set(store.key("g", "fence"), before)
+        with pytest.raises(Fenced):
+            await lease.commit({"b": b"2"}, {})
+
+    with_store(redis_url, job)
+
+
+def test_state_of_a_later_release_is_refused(redis_url):
+    redis.Redis.from_url(redis_url).set("later:format", FORMAT + 1)
+    with pytest.raises(StoreError, match=f"format {FORMAT + 1}.*upgrade Diurnal"):
+        with_store(redis_url, None, "later")
+
+
+@given(
+    arrays(st.sampled_from(["f4", "f8", "i8", "u1", "?"]), array_shapes(min_side=0, max_side=9)), st.data()
+)
+def test_an_array_comes_back_whole_and_any_changed_byte_is_noticed(array, data):
+    record = bytearray(codec.seal(codec.encode({"array": array})))
+    np.testing.assert_array_equal(codec.decode(codec.unseal(bytes(record)))["array"], array, strict=True)
+    record[data.draw(st.integers(0, len(record) - 1))] ^= data.draw(st.integers(1, 255))
+    with pytest.raises(codec.Damaged):
+        codec.unseal(bytes(record))
