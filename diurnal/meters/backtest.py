@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import gc
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import msgspec
@@ -24,6 +22,7 @@ from streams.events import MeterReads, Packet
 from streams.grid import Grid
 from streams.machine import Outgoing
 from streams.messages import Alert, Reject
+from streams.meters.collector import without_cycle_collection
 from streams.meters.letters import Closing, opened
 from streams.meters.messages import MeterForecast, SegmentMove
 from streams.meters.routing import TOWN
@@ -91,7 +90,7 @@ def backtest_meters(
     exchange, heard = Exchange(site, model, foresight), Subscriber(tables.origins_within(first, last))
     town, count = exchange.machines[TOWN], len(inputs.meters.meter)
     assert isinstance(town, Town)
-    with _without_cycle_collection():
+    with without_cycle_collection():
         heard.take(exchange.send(TOWN, [*inputs.weather]))
         for part in _whole_days(site, inputs.meters):
             heard.take(exchange.read(part))
@@ -143,15 +142,3 @@ def _with_open_periods(
         ):
             if whole := with_open_period(site, bills.get(meter.name, []), meter.book):
                 yield meter.name, whole
-
-
-@contextmanager
-def _without_cycle_collection() -> Iterator[None]:
-    """Millions of bills and no cycles: looking for them would take a third of the time."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()

@@ -18,6 +18,7 @@ from streams.events import Action, MeterReads, Packet, Tick
 from streams.grid import offsets
 from streams.machine import Change
 from streams.meters.alerts import meter_of
+from streams.meters.collector import without_cycle_collection
 from streams.meters.letters import Letter, Order, Post, opened
 from streams.meters.messages import reject
 from streams.meters.reads import Reader
@@ -46,6 +47,7 @@ class Shard:
                 meters.update(item.meter for item in letter.items)
         return [POST, *([TOTALS] if meters else []), *map(record_name, meters)]
 
+    @without_cycle_collection()
     def step(self, packets: list[Packet], records: Mapping[str, bytes]) -> Change:
         change = Change()
         post = restored(records, POST, Post, change) or Post()

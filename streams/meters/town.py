@@ -24,6 +24,7 @@ from streams.events import NO_ISSUE, Packet, Tick, Weather
 from streams.grid import Grid, offsets
 from streams.machine import Change
 from streams.meters.calendar import months_of
+from streams.meters.collector import without_cycle_collection
 from streams.meters.letters import Closing, Item, Letter, Post, Verdict, opened
 from streams.meters.messages import reject
 from streams.meters.records import restored
@@ -60,6 +61,7 @@ class Town:
     def needs(self, packets: list[Packet]) -> list[str] | None:
         return [] if self.waiting else None
 
+    @without_cycle_collection()
     def step(self, packets: list[Packet], records: Mapping[str, bytes]) -> Change:
         change = Change()
         if not self.waiting:
