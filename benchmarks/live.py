@@ -1,0 +1,38 @@
+"""A worker that starts with weeks of history already learnt, so that all the default models are at work."""
+
+import asyncio
+import time
+import urllib.request
+from contextlib import contextmanager, suppress
+
+from benchmarks.bench import running
+from benchmarks.cost import Stepper
+from diurnal.embedded import LOOPBACK, free_port
+from streams.engine import Choices
+
+HISTORY = 60  # days
+
+
+def taught(site, series):
+    stepper = Stepper(site, series)
+    stepper.machine.choices = Choices(wanted=lambda origin: False)
+    stepper.live(HISTORY, at_once=10)
+    return stepper.stored
+
+
+@contextmanager
+def worker(cluster, folder, site, records):
+    async def restore():
+        async with cluster.store() as store:
+            await (await store.claim("water-1h")).commit(records, {})
+
+    asyncio.run(restore())
+    (folder / "site.toml").write_text(site)
+    port = free_port()
+    flags = ["--kafka", cluster.kafka, "--redis", cluster.redis, "--prefix", cluster.prefix, "--port", port]
+    with running("-m", "diurnal", "run", "--site", folder / "site.toml", "--replay", *flags) as process:
+        while process.poll() is None:
+            with suppress(OSError), urllib.request.urlopen(f"http://{LOOPBACK}:{port}/readyz"):
+                break
+            time.sleep(0.2)
+        yield process
