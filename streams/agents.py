@@ -9,12 +9,12 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import faust
 import msgspec
 
 from state import codec
-from streams.cluster import GROUP_TIMING, LARGEST_PACKET, Cluster
+from streams.cluster import Cluster
 from streams.events import Packet
+from streams.faust_app import make_app
 from streams.health import Stalled
 from streams.lane import Lane, Parcel, Services
 from streams.machine import Machine
@@ -55,7 +55,7 @@ class Agents:
         self._room = asyncio.Semaphore(IN_FLIGHT)
         self._draining = False
         self._folder = tempfile.TemporaryDirectory(prefix="diurnal-faust-")
-        self.app = _app(cluster, self._folder.name)
+        self.app = make_app(cluster, self._folder.name)
         self.topic = cluster.topic("packed")
         self.app.agent(self.app.topic(self.topic, value_type=bytes), name="groups")(self.take_packets)
         self.app.on_partitions_assigned.connect(self._assigned)
@@ -125,30 +125,3 @@ class Agents:
     def _is_ours(self, group: str, assigned: Any) -> bool:
         count = self.app.consumer.topic_partitions(self.topic) or 1
         return any(where.partition == packed_partition(group) % count for where in assigned)
-
-
-def _app(cluster: Cluster, folder: str) -> Any:
-    credentials: Any = cluster.tls and faust.SSLCredentials(cluster.tls)
-    if cluster.sasl:
-        login = {"username": cluster.username, "password": cluster.password, "mechanism": cluster.sasl}
-        credentials = faust.SASLCredentials(**login, ssl_context=cluster.tls)
-    return faust.App(
-        f"{cluster.prefix}-agents",
-        broker=[f"kafka://{address}" for address in cluster.kafka.split(",")],
-        broker_credentials=credentials,
-        datadir=folder,
-        value_serializer="raw",
-        broker_session_timeout=GROUP_TIMING["session_timeout_ms"] / 1000,
-        broker_heartbeat_interval=GROUP_TIMING["heartbeat_interval_ms"] / 1000,
-        broker_rebalance_timeout=GROUP_TIMING["rebalance_timeout_ms"] / 1000,
-        broker_commit_interval=1,
-        consumer_max_fetch_size=2 * LARGEST_PACKET,
-        stream_buffer_maxsize=32,
-        stream_recovery_delay=0,
-        stream_wait_empty=False,  # the fence, not the wait, keeps two owners apart
-        stream_processing_timeout=3600,
-        topic_disable_leader=True,
-        topic_allow_declare=False,
-        table_standby_replicas=0,
-        web_enabled=False,
-    )

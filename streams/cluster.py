@@ -19,6 +19,9 @@ Client = TypeVar("Client", AIOKafkaProducer, AIOKafkaConsumer, AIOKafkaAdminClie
 
 LARGEST_PACKET = 900_000  # bytes; brokers refuse a batch over 1 MB unless told otherwise
 CONNECT_SECONDS = 15
+FETCH_WAIT_MS = (
+    100  # Kafka answers as soon as it has a message, but the embedded broker sleeps on an idle fetch
+)
 # A dead worker's share moves on within seconds. Six is the least that Kafka accepts by default.
 GROUP_TIMING = {"session_timeout_ms": 6000, "heartbeat_interval_ms": 1000, "rebalance_timeout_ms": 10_000}
 
@@ -44,7 +47,6 @@ class Cluster:
     username: str | None = None
     password: str | None = field(default=None, repr=False)
     embedded: frozenset[str] = frozenset()  # of "kafka" and "redis", those that the user did not name
-    fetch_wait_ms: int = 100
 
     def topic(self, name: str) -> str:
         return f"{self.prefix}.{name}"

@@ -18,7 +18,7 @@ from aiokafka.coordinator.protocol import ConsumerProtocolMemberAssignment
 from aiokafka.errors import IllegalStateError, KafkaError
 
 from streams.backlog import Backlog, Partition
-from streams.cluster import GROUP_TIMING, Cluster
+from streams.cluster import FETCH_WAIT_MS, GROUP_TIMING, Cluster
 from streams.decode import INPUTS, Decoder, Refusal
 from streams.health import Health
 from streams.machine import Outgoing
@@ -63,7 +63,7 @@ class Gate(ConsumerRebalanceListener):
             partition_assignment_strategy=[OneTakesAll],
             auto_offset_reset="earliest",
             enable_auto_commit=False,
-            fetch_max_wait_ms=cluster.fetch_wait_ms,
+            fetch_max_wait_ms=FETCH_WAIT_MS,
         )
 
     def _start_afresh(self) -> None:

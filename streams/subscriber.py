@@ -7,14 +7,14 @@ from contextlib import asynccontextmanager
 
 from aiokafka import AIOKafkaConsumer
 
-from streams.cluster import Cluster
+from streams.cluster import FETCH_WAIT_MS, Cluster
 
 
 @asynccontextmanager
 async def subscribe(cluster: Cluster, name: str, last: int | None = None) -> AsyncIterator[AIOKafkaConsumer]:
     """Start `last` messages back in each partition, or else at the oldest."""
     await cluster.ensure_topics([name])
-    options = {"auto_offset_reset": "earliest", "fetch_max_wait_ms": cluster.fetch_wait_ms}
+    options = {"auto_offset_reset": "earliest", "fetch_max_wait_ms": FETCH_WAIT_MS}
     async with cluster.connected(
         AIOKafkaConsumer(cluster.topic(name), **cluster.client_options(), **options)
     ) as consumer:

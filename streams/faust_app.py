@@ -1,0 +1,57 @@
+"""The Faust app, set up to carry large packets promptly and to keep no state of its own."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import faust
+from faust.transport.drivers import aiokafka as driver
+
+from streams.cluster import FETCH_WAIT_MS, GROUP_TIMING, LARGEST_PACKET, Cluster
+
+
+def make_app(cluster: Cluster, folder: str) -> Any:
+    credentials: Any = cluster.tls and faust.SSLCredentials(cluster.tls)
+    if cluster.sasl:
+        login = {"username": cluster.username, "password": cluster.password, "mechanism": cluster.sasl}
+        credentials = faust.SASLCredentials(**login, ssl_context=cluster.tls)
+    return _App(
+        f"{cluster.prefix}-agents",
+        broker=[f"kafka://{address}" for address in cluster.kafka.split(",")],
+        broker_credentials=credentials,
+        datadir=folder,
+        value_serializer="raw",
+        broker_session_timeout=GROUP_TIMING["session_timeout_ms"] / 1000,
+        broker_heartbeat_interval=GROUP_TIMING["heartbeat_interval_ms"] / 1000,
+        broker_rebalance_timeout=GROUP_TIMING["rebalance_timeout_ms"] / 1000,
+        broker_commit_interval=1,
+        consumer_max_fetch_size=2 * LARGEST_PACKET,
+        stream_buffer_maxsize=32,
+        stream_recovery_delay=0,
+        stream_wait_empty=False,  # the fence, not the wait, keeps two owners apart
+        stream_processing_timeout=3600,
+        topic_disable_leader=True,
+        topic_allow_declare=False,
+        table_standby_replicas=0,
+        web_enabled=False,
+    )
+
+
+# Faust fixes a fetch's wait at 1.5 seconds, and has no setting for it. These three classes shorten it.
+class _Thread(driver.AIOKafkaConsumerThread):
+    def _create_worker_consumer(self, *arguments: Any, **options: Any) -> Any:
+        consumer = super()._create_worker_consumer(*arguments, **options)
+        consumer._fetch_max_wait_ms = FETCH_WAIT_MS
+        return consumer
+
+
+class _Consumer(driver.Consumer):
+    def _new_consumer_thread(self) -> Any:
+        return _Thread(self, loop=self.loop, beacon=self.beacon)
+
+
+class _App(faust.App):
+    def _new_transport(self) -> Any:
+        transport = super()._new_transport()
+        transport.Consumer = _Consumer  # type: ignore[misc]
+        return transport
