@@ -134,12 +134,20 @@ class Forecaster:
         return np.roll(self._shown(), -period, axis=1)
 
     def outlook(
-        self, plan: Plan, period: int, so_far: Array, cells: Integers, parent: Integers, silent: Array
+        self,
+        plan: Plan,
+        period: int,
+        so_far: Array,
+        cells: Integers,
+        parent: Integers,
+        silent: Array,
+        unsettled: Array,
     ) -> Outlook:
         """Forecast the intervals that are `cells (series, interval)` of the flattened plan.
 
         `so_far` holds the period's readings `(series, slot)` up to the origin. `silent` is how many
-        periods each series has been without one, which widens its band.
+        periods each series has been without one, which widens its band, as does `unsettled`
+        `(level, series)`: flow that may or may not last.
         """
         series, leads, slots = plan.base.shape
         rows = np.arange(series)[:, None]
@@ -152,10 +160,10 @@ class Forecaster:
             base, width = base + shift * typical[rows, cells % slots], width * left
         forecast = self._coherent(base, parent, period)
         doubt = np.minimum((1 + silent) ** 0.25, 3)[:, None]
-        offsets = np.moveaxis(z[rows, cells // slots], 2, 0) * width * doubt
+        offsets = np.moveaxis(z[rows, cells // slots], 2, 0) * width * doubt + unsettled[..., None]
         quantiles = np.maximum(forecast + offsets, self._floor(period)[:, None])
         day_spread, day_z = bands.spreads((1, 1), 1, self._for("totals"))
-        return Outlook(quantiles, (day_z[:, 0] * day_spread[:, 0] * plan.size[:, :1] * doubt).T)
+        return Outlook(quantiles, (day_z[:, 0] * day_spread[:, 0] * plan.size[:, :1] * doubt).T + unsettled)
 
     def forget(self) -> None:
         for part in (*EXPERTS, *PARTS):

@@ -20,6 +20,7 @@ from streams.outputs import DayWeights, Forecasts, Output, Scored, Trouble
 MOST_LEARNT = 7, 12  # leads with weights and bands of their own: days of a sub-daily series, else steps
 # How much of an open burst's flow the forecast counts on: it may be mended soon, or be no burst at all.
 CARRIED = 0.6
+UNSETTLED = np.array([-CARRIED, -CARRIED, -CARRIED / 2, 0, 0.2, 0.4, 0.4])  # and how much each quantile adds
 EARLIER_PLAN = 0.7  # its share of the baseline that bursts are measured from
 
 
@@ -54,8 +55,13 @@ class Planner:
         parent, _ = self.archive.roster.tree(plan.complete)
         self.forecaster.adopt(plan, past.period, parent)
         self._today, self._planned_from = None, past
-        for total, absent in self.archive.roster.incomplete.items():
-            yield Trouble("missing-child", f"'{total}' is not forecast until '{absent}' has reported", total)
+        incomplete, own = self.archive.roster.incomplete, self.archive.own
+        for total, absent in incomplete.items():
+            if own.get("incomplete", {}).get(total) != absent:
+                yield Trouble(
+                    "missing-child", f"'{total}' is not forecast until '{absent}' has reported", total
+                )
+        own.put("incomplete", incomplete)
         yield from self._failures()
 
     def weights(self, past: Past) -> Iterator[Output]:
@@ -128,7 +134,8 @@ class Planner:
         parent, ready = archive.roster.tree(plan.complete)
         silent = np.maximum(origin - archive.last_reading - grid.step.seconds, 0) // (DAY * grid.rhythm.days)
         cells = self.cells(starts, start, plan.base[0].size)
-        outlook = self.forecaster.outlook(plan, period, so_far, cells, parent, silent)
+        unsettled = np.sort(np.outer(UNSETTLED, excess), axis=0)
+        outlook = self.forecaster.outlook(plan, period, so_far, cells, parent, silent, unsettled)
         quantiles = np.where(ready[:, None], outlook.quantiles, np.nan).astype(np.float32)
         wanted = int(starts.searchsorted(end))
         return Forecasts(

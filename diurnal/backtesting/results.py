@@ -19,7 +19,7 @@ from streams.lineup import check_names
 from streams.router import Router
 from streams.site import Site
 
-METER_MODEL = "piecewise-quantile"
+METER_MODELS = ("peers", "piecewise-quantile")
 
 
 @dataclass
@@ -58,7 +58,7 @@ def run_backtest(site: Site, inputs: Inputs, request: Request, progress: Progres
     has_series, has_meters = bool(inputs.flows or inputs.loads), bool(inputs.meters)
     if not has_series and not has_meters:
         raise Unusable("there is nothing to forecast; give --flows, --loads or --meters")
-    for_meters = request.model == METER_MODEL
+    for_meters = request.model in METER_MODELS
     check_names(site, None if for_meters else request.model, request.reconcile)
     if request.model and (has_series if for_meters else not has_series):
         raise Unusable(

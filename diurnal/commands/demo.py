@@ -57,5 +57,5 @@ def demo(
             status = Service(data.site, cluster, console, Path(folder), replay=True).run(show)
         return status or int(exit_when_done and not done)
 
-    logs.start(level=logging.WARNING)
+    logs.start(level=logging.ERROR)
     leave(serve)

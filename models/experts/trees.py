@@ -19,8 +19,8 @@ from models.memory import Memory
 from models.past import Array, Past
 
 FIRST, EVERY = 56, 90  # days: the history that the first fit needs, and the longest time between fits
-MOST_ROWS, MOST_SERIES = 50_000, 24  # sampled for a fit, so that its cost does not grow with the group
-ROUNDS = 80
+MOST_ROWS, MOST_SERIES = 120_000, 24  # sampled for a fit, so that its cost does not grow with the group
+ROUNDS = 100
 SETTINGS = {
     "objective": "huber", "alpha": 0.8, "learning_rate": 0.14, "num_leaves": 31, "min_data_in_leaf": 60,
     "feature_fraction": 0.3, "max_bin": 31, "bin_construct_sample_cnt": 5000,

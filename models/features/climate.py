@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
 
 from models import gaps
 from models.past import Array, Past
@@ -79,6 +78,8 @@ def _filled(name: str, values: Array) -> Array:
 def _smoothed(values: Array, hours: float) -> Array:
     if not hours:
         return values
+    from scipy.signal import lfilter  # which takes a second to load, so only where there is weather
+
     kept, flat = np.exp(-24 / values.shape[2] / hours), values.reshape(len(values), -1)
     smooth, _ = lfilter([1 - kept], [1, -kept], flat, axis=1, zi=kept * flat[:, :1])
     return np.asarray(smooth, np.float32).reshape(values.shape)

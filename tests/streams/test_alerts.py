@@ -64,6 +64,12 @@ def test_a_burst_does_not_teach():
     assert burst.to_numpy() == pytest.approx(quiet.to_numpy(), rel=0.02)
 
 
+def test_during_a_burst_the_band_spans_its_repair_and_its_lasting():
+    message = plant().send(days(2, extra=5)).forecasts("a")[-1]
+    normal = FLOWS["a"]["2024-03-27"].to_numpy()
+    assert (message["q05"] < normal + 0.3).all() and (message["q95"] > normal + 4.7).all()
+
+
 def test_a_rise_that_the_neighbours_share_is_no_burst():
     table = days(3)
     table.loc[NIGHT : NIGHT + 12 * HOUR] += [2, 4, 6, 8, 10]
