@@ -16,6 +16,7 @@ from aiokafka import AIOKafkaConsumer
 from benchmarks import live
 from benchmarks.bench import PEERS, REPEATS, ratio, readings, running, servers, spread
 from streams.cluster import FETCH_WAIT_MS
+from streams.durations import HOUR
 from streams.grid import stamp
 
 ZONES, WARM_HOURS, HOURS = 10, 5, 200  # eight of those hours close a day, which costs a new plan
@@ -36,8 +37,11 @@ async def delays(cluster):
             for name, value in zip(flows.names, values, strict=True):
                 message = msgspec.json.encode({"series": name, "time": moment, "value": value})
                 await producer.send(cluster.topic("flows"), message, name.encode())
-            for _ in range(ZONES):
-                await asyncio.wait_for(consumer.getone(), 60)
+            # An echo bears the reading's own time, and a forecast the end of that reading's hour.
+            answers, origin = 0, stamp(int(flows.time[hour * ZONES]) + HOUR, UTC)
+            while answers < ZONES:
+                answer = msgspec.json.decode((await asyncio.wait_for(consumer.getone(), 60)).value)
+                answers += answer.get("origin") == origin or answer["time"] == moment
             found.append(time.perf_counter() - began)
             await asyncio.sleep(chance.uniform(*PAUSE))
     return 1000 * np.percentile(found[WARM_HOURS:], [50, 99])

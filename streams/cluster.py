@@ -19,9 +19,8 @@ Client = TypeVar("Client", AIOKafkaProducer, AIOKafkaConsumer, AIOKafkaAdminClie
 
 LARGEST_PACKET = 900_000  # bytes; brokers refuse a batch over 1 MB unless told otherwise
 CONNECT_SECONDS = 15
-FETCH_WAIT_MS = (
-    100  # Kafka answers as soon as it has a message, but the embedded broker sleeps on an idle fetch
-)
+# Kafka answers as soon as it has a message, but the embedded broker sleeps through an idle fetch.
+FETCH_WAIT_MS = 100
 # A dead worker's share moves on within seconds. Six is the least that Kafka accepts by default.
 GROUP_TIMING = {"session_timeout_ms": 6000, "heartbeat_interval_ms": 1000, "rebalance_timeout_ms": 10_000}
 

@@ -21,10 +21,8 @@ from streams.grid import Grid
 from streams.samples import NONE, Samples, joined, without_repeats
 from streams.sources import Sources
 
-CORRECTABLE = (
-    2 * DAY,
-    4,
-)  # samples are kept, to tell a correction from a repeat, for this long or so many steps
+# Samples are kept, to tell a correction from a repeat, for this long or so many steps.
+CORRECTABLE = 2 * DAY, 4
 BACKFILL_WAIT = 10  # seconds of quiet after which a backfill goes on without a straggler
 MOST_OPEN = 48  # intervals that may wait for a straggler; with more, its readings are plainly not coming
 CONVINCING = 3  # open intervals with which a minority may carry the clock over a long gap

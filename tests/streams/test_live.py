@@ -5,6 +5,7 @@ import signal
 import numpy as np
 import pandas as pd
 import pytest
+import redis
 
 import diurnal
 from tests.live import consume, produce, worker
@@ -84,6 +85,21 @@ def test_a_worker_killed_half_way_ends_with_the_same_forecasts(cluster, site):
         assert_same(consume(cluster, "forecasts", all_of(expected)), expected)
         second.process.send_signal(signal.SIGTERM)
         assert second.process.wait(10) == 0
+
+
+def test_lost_state_is_rebuilt_from_the_input_topics(cluster, site):
+    table = zones("ab", days=12)
+    expected, readings = diurnal.backtest(site, flows=table).forecasts, rows(table)
+    with worker(cluster, site, "--replay") as first:
+        produce(cluster, "flows", readings[:-48])
+        consume(cluster, "forecasts", all_of(expected[expected["origin"] < expected["origin"].max()]))
+        first.process.terminate()
+        first.process.wait(10)
+    with redis.Redis.from_url(cluster.redis) as client:
+        assert client.delete(*client.scan_iter(f"{cluster.prefix}:*"))
+    produce(cluster, "flows", readings[-48:])
+    with worker(cluster, site, "--replay", "--rewind"):
+        assert_same(consume(cluster, "forecasts", all_of(expected)), expected)
 
 
 def test_regions_on_different_partitions_add_up_while_one_is_silent(cluster, site):

@@ -1,0 +1,106 @@
+"""Accuracy one period ahead on a real data set.
+
+    python -m benchmarks.accuracy default|experts|reconcilers|intraday|time FOLDER...
+
+`default` is the combination with and without the weather in advance; `experts` is each expert's own
+forecast; `intraday` is the error by lead from origins at every hour; `time` is a whole backtest's CPU time
+beside the LightGBM peer's.
+"""
+
+from __future__ import annotations
+
+import resource
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import diurnal
+from benchmarks.bench import REPEATS, ratio, spread
+from benchmarks.data_sets import DataSet, data_set, wape
+from diurnal.backtesting import scores
+from diurnal.backtesting.request import Request
+from diurnal.backtesting.run import run_groups
+from diurnal.readers import read_inputs
+from models.experts import EXPERTS
+from models.reconcile import METHODS
+from streams.site import Site
+from streams.site_file import parse_site_file
+
+
+def backtest(data: DataSet, **changes: Any) -> pd.DataFrame:
+    options = {"every": data.ahead, "horizon": data.ahead, "weather_foresight": True} | changes
+    result = diurnal.backtest(data.site, **data.files, start=data.first, end=data.end, **options)
+    both = data.scored(result.forecasts)
+    return both.assign(covered=100.0 * both["actual"].between(both["q05"], both["q95"]))
+
+
+def summary(data: DataSet, both: pd.DataFrame) -> str:
+    errors, trees = wape(both), data.site.get("hierarchy", {})
+    roots = [name for name in trees if not any(name in children for children in trees.values())]
+    of_roots = "".join(f", {root} {errors[root]:.3f}" for root in roots)
+    return f"WAPE {errors.mean():.3f}{of_roots}; the 90% band covers {both['covered'].mean():.1f}"
+
+
+def default(data: DataSet) -> None:
+    for name, foresight in (("Weather known in advance", True), ("Observed weather only", False)):
+        print(f"{name}: {summary(data, backtest(data, weather_foresight=foresight))}", flush=True)
+
+
+def experts(data: DataSet) -> None:
+    """From one run that mixes them all, on the intervals where each had an opinion."""
+    site = Site(parse_site_file(data.site | {"models": {"experts": list(EXPERTS)}}))
+    last = data.instant(data.end) - pd.Timedelta(seconds=1)
+    request = Request.parse(
+        site.zone, first=data.first, last=last, every=data.ahead, horizon=data.ahead, foresight=True
+    )
+    inputs = read_inputs(site, **{name: [path] for name, path in data.files.items()})
+    (run,) = run_groups(site, inputs, request, lambda share: None)
+    print(scores.by_expert(run, request).mean().round(2).to_string(), flush=True)
+
+
+def reconcilers(data: DataSet) -> None:
+    for method in METHODS:
+        print(f"{method}: {summary(data, backtest(data, reconcile=method))}", flush=True)
+
+
+def intraday(data: DataSet) -> None:
+    both = backtest(
+        data, every="5h", weather_foresight=False
+    )  # five is prime to 24, so every hour gets a turn
+    hours = (both["time"] - both["origin"]) // pd.Timedelta(hours=1) + 1
+    for lead in (1, 3, 6, 12, 24):
+        print(f"Hour {lead}: {summary(data, both[hours == lead])}", flush=True)
+
+
+def cpu_time(*arguments: object) -> float:
+    def spent() -> float:
+        return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+
+    before = spent()
+    subprocess.run([sys.executable, "-m", *map(str, arguments)], check=True, capture_output=True)
+    return spent() - before
+
+
+def time(data: DataSet) -> None:
+    flags = [f"--{name}={path}" for name, path in data.files.items()]
+    flags += ["--site", data.folder / "site.toml", "--from", data.first, "--to", data.end]
+    flags += ["--every", data.ahead, "--horizon", data.ahead, "--weather-foresight"]
+    with tempfile.TemporaryDirectory() as out:
+        commands = ("diurnal", "backtest", "--out", out, *flags), ("benchmarks.peers.batch", data.folder)
+        ours, theirs = zip(*([cpu_time(*each) for each in commands] for _ in range(REPEATS)), strict=True)
+    print(f"Diurnal {spread(ours, ' s')}; LightGBM {spread(theirs, ' s')}")
+    ratio("CPU time over LightGBM's", ours, theirs, "at most 3")
+
+
+MEASURES = {measure.__name__: measure for measure in (default, experts, reconcilers, intraday, time)}
+
+if __name__ == "__main__":
+    if len(sys.argv) < 3 or sys.argv[1] not in MEASURES:
+        sys.exit(__doc__)
+    for folder in map(Path, sys.argv[2:]):
+        print(f"\n{folder.name}", flush=True)
+        MEASURES[sys.argv[1]](data_set(folder))
