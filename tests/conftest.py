@@ -13,6 +13,11 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_make_parametrize_id(val, argname):
+    """Archives hold the time they were made, and parallel runners must agree on each test's name."""
+    return argname if isinstance(val, bytes) else None
+
+
 @pytest.fixture
 def kafka(tmp_path_factory):
     """A broker's address. The embedded one is new for each test, since it slows as its log grows."""

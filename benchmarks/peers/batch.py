@@ -106,6 +106,5 @@ if __name__ == "__main__":
     given = data_set(Path(sys.argv[1])) if len(sys.argv) == 2 else sys.exit(__doc__)
     for peer, table in forecasts(given).items():
         scored = given.scored(table)
-        print(
-            f"{peer}: WAPE {wape(scored.dropna()).mean():.2f}%, {scored['forecast'].isna().sum()} readings left out"
-        )
+        missing = scored["forecast"].isna().sum()
+        print(f"{peer}: WAPE {wape(scored.dropna()).mean():.2f}%, without {missing} readings")

@@ -60,7 +60,7 @@ SAVED = {
     "pandas' unnamed index of times": FRAME.set_index("time").rename_axis(None).to_csv(),
     "long": f"series,time,value\n{LONG}",
     "long, by a historian": f"TagName,DateTime,Value\n{LONG}",
-    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
+    "gzip": gzip.compress(CLEAN.encode()),
     "zip": zipped(
         {
             "a.csv": f"{HEADER}\n{FIRST}",
@@ -199,7 +199,7 @@ def test_an_unknown_column_may_name_the_series(tmp_path):
         ("time,A\n2024-01-13,1\n2024-01-14,1,5", "line 3 has 3 cells under 2 headings"),
         ('time,A\n2024-01-13,"1\n2024-01-14,2\n2024-01-15,3', "quotation mark on line 2"),
         ("time,A\n" + "".join(f"2024-01-13,{n}\n" for n in range(8)), "no column says whose"),
-        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "cannot be unpacked"),
+        (gzip.compress(CLEAN.encode())[:-12], "cannot be unpacked"),
         ('[{"time": "2024-01-13", "A": 1}]', "it is JSON"),
         (b"\xd0\xcf\x11\xe0 old", "save it as plain .xlsx"),
         (b"\x89PNG\r\n\x1a\n" + bytes(range(256)), "not text"),
