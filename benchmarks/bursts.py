@@ -54,7 +54,7 @@ def ours(data: DataSet, flows: pd.DataFrame, sensitivity: float) -> Alarms:
 
 def threshold(flows: pd.DataFrame, sigmas: float) -> Alarms:
     """Over the mean of the same hour in the last weeks, by so many of their standard deviations."""
-    same_hour = flows.groupby([flows.index.dayofweek, flows.index.hour])
+    same_hour = flows.groupby([flows.index.day_of_week, flows.index.hour])
     limit = same_hour.transform(
         lambda each: (each.rolling(WEEKS, 4).mean() + sigmas * each.rolling(WEEKS, 4).std()).shift()
     )

@@ -19,8 +19,8 @@ from streams.outputs import DayWeights, Forecasts, Output, Scored, Trouble
 
 MOST_LEARNT = 7, 12  # leads with weights and bands of their own: days of a sub-daily series, else steps
 # How much of an open burst's flow the forecast counts on: it may be mended soon, or be no burst at all.
-CARRIED = 0.6
-UNSETTLED = np.array([-CARRIED, -CARRIED, -CARRIED / 2, 0, 0.2, 0.4, 0.4])  # and how much each quantile adds
+CARRIED = 0.5
+UNSETTLED = np.array([-0.5, -0.5, -0.25, 0, 0.25, 0.5, 0.5])  # and how much each quantile adds to that
 EARLIER_PLAN = 0.7  # its share of the baseline that bursts are measured from
 
 
@@ -126,7 +126,9 @@ class Planner:
         if period != planned or leads > plan.base.shape[1] or archive.weather.revised(start, origin):
             plan = self.forecaster.plan(self.past(period, leads, origin))
             self.forecaster.panel.failures.clear()
-        plan = Plan(plan.base + CARRIED * excess[:, None, None], plan.size, plan.shares, {})
+        # A burst flows as much by night as by day. A drop is custom gone, so it follows the day's shape.
+        shape = np.where(excess[:, None, None] < 0, np.abs(plan.base) / plan.size[..., None], 1)
+        plan = Plan(plan.base + CARRIED * excess[:, None, None] * shape, plan.size, plan.shares, {})
 
         done = min(grid.position(origin, grid.zone) - grid.position(start, grid.zone), grid.slots)
         so_far, marks = archive.read(start, max(done, 0))

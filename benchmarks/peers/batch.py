@@ -49,7 +49,7 @@ def features(data: DataSet, name: str, readings: pd.Series, weather: pd.DataFram
     off = pd.Series(
         [day in public or day in site.get("extra_holidays", ()) for day in days.index.date], days.index
     )
-    like = pd.Series(np.where(off, 6, days.index.dayofweek), days.index)
+    like = pd.Series(np.where(off, 6, days.index.day_of_week), days.index)
     level = days.mean(axis=1).rolling(7, min_periods=1).mean().shift().ffill()
     shapes = days.div(level, axis=0).groupby(like)
     profile = shapes.transform(lambda each: each.rolling(LIKE_DAYS, min_periods=1).median().shift().ffill())
@@ -65,7 +65,7 @@ def features(data: DataSet, name: str, readings: pd.Series, weather: pd.DataFram
         "like": like,
         "off": off,
         "was off": off.shift(),
-        "week": days.index.dayofyear // 7,
+        "week": days.index.day_of_year // 7,
     }
     station = weather[weather["station"] == own["station"]] if "station" in own else weather
     for variable, values in station.drop(columns="station").groupby(level=0).mean().items():

@@ -2,7 +2,8 @@
 
 A **run** lasts while the readings stay within a sliver of where it began, which a dead sensor's jitter
 does. It is a flatline when the plan meanwhile expected a clear change, and the run is far longer than
-this series' runs usually are: a pump that rests every night has long runs of its own.
+this series' runs usually are: a pump that rests every night has long runs of its own. A run of
+one exact value is told sooner, where the series is not given to repeating itself.
 """
 
 from __future__ import annotations
@@ -11,12 +12,14 @@ import numpy as np
 
 from models.detectors.signal import Signal, Verdict
 from models.memory import Memory
+from models.past import Flags
 
 SLIVER = 0.04  # of the day's expected swing
 LEAST_HOURS, LEAST_INTERVALS = 5, 6  # a quiet night is flat for about four hours
 CLEAR_CHANGE = 0.3, 4.0  # of the day's swing, and in typical errors
+FROZEN_HOURS, FROZEN_LONGER = 2, 3  # for one exact value: the hours, and the times its longest recent repeat
 LONGER = 1.5  # than the series' own longest recent run
-USUAL_HALF_LIFE = 30  # periods
+USUAL_HALF_LIFE, FROZEN_HALF_LIFE = 30, 10  # periods
 
 
 def judge(signal: Signal, memory: Memory) -> list[Verdict]:
@@ -44,5 +47,22 @@ def judge(signal: Signal, memory: Memory) -> list[Verdict]:
         doubtful = (length > 1) & (change > 2 * sliver) & (change > 10 * strayed) & (np.abs(anchor) > sliver)
     else:  # the plan follows a slow series too closely to expect a change of it
         clear = doubtful = (length > 2 * least) & (anchor != 0) & (signal.typical > 1e-3 * signal.size)
-    active[:] = (active & ~broken) | (clear & (length * signal.sensitivity >= least) & ~signal.excused)
+    stuck = clear & (length * signal.sensitivity >= least)
+    if signal.hours < 1:
+        stuck |= _frozen(signal, active, memory) & (change > sliver) & (np.abs(anchor) > sliver)
+    active[:] = (active & ~broken) | (stuck & ~signal.excused)
     return [Verdict("flatline", active, started, anchor, doubtful=doubtful | active)]
+
+
+def _frozen(signal: Signal, active: Flags, memory: Memory) -> Flags:
+    """Which series have repeated one exact value for far longer than they do."""
+    last, repeats = memory.rows("last", fill=np.nan), memory.rows("repeats")
+    usual = memory.rows("usual repeats", fill=FROZEN_HOURS / signal.hours)  # it must first prove lively
+    known = ~np.isnan(signal.values)
+    moved = known & ~np.isclose(signal.values, last, rtol=1e-6, atol=0)
+    np.maximum(usual, repeats, out=usual, where=moved & ~active)
+    usual *= 0.5 ** (signal.hours / 24 / FROZEN_HALF_LIFE)
+    last[moved], repeats[moved] = signal.values[moved], 0
+    repeats += known
+    least = np.maximum(FROZEN_LONGER * usual, max(FROZEN_HOURS / signal.hours, LEAST_INTERVALS))
+    return np.asarray(repeats * signal.sensitivity >= least)

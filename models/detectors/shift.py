@@ -29,9 +29,9 @@ MOST_EVIDENCE = 0.6  # of an alarm, from one hour: so one spike, however high, i
 ALL_CLEAR = 1.0  # alarms' worth of evidence that the shift has gone
 SAME_INCIDENT = 30 * 3600  # seconds in which a further jump is the same burst growing, not a new one
 SCATTER = 2.0  # σ over the mean error size. Errors run on for hours, so each tells less than it seems to
-# An interval of h < 1 hours gives h to the first power of an hour's evidence, since much of its error is its
-# own, and at most h to the second power of an hour's most: some 45 minutes at a five-minute step.
-FINE_STEPS = 0.3, 0.7
+# An interval of h < 1 hours may give h to this power of an hour's most: an alarm takes 45 minutes or so.
+FINE_STEPS = 0.7
+YOUTH = 7  # periods. σ is wider by YOUTH / (periods seen + 1), since a young plan has yet to meet many habits
 SHARED = 0.7  # of the neighbours' common error, while that is of ordinary size
 PLAINLY_SHARED = 2.5  # typical errors; beyond this the neighbours' rise is taken out whole
 SLOW_HOURS, MOOD_HOURS, SCATTER_PERIODS = 200, 120, 30  # how long each running mean remembers
@@ -48,8 +48,8 @@ def judge(signal: Signal, memory: Memory) -> list[Verdict]:
     shared, doubt = _shared(errors, signal)
     r, sigma = _whitened(np.where(known, errors - shared, 0), known, alerted, signal, memory)
     alarm = ALARM / np.maximum(signal.sensitivity, 1e-9)
-    weight, most = (min(signal.hours, 1) ** power for power in FINE_STEPS)
-    precision, bound = known * weight / (sigma + doubt) ** 2, MOST_EVIDENCE * most * alarm
+    precision = known * _worth(r, known, signal, memory) / (sigma + doubt) ** 2
+    bound = MOST_EVIDENCE * min(signal.hours, 1) ** FINE_STEPS * alarm
 
     def evidence(size: Array, beyond: Array | float = 0.0) -> Array:
         return np.minimum(np.maximum(size * (r - beyond - size / 2) * precision, -bound), bound)
@@ -137,6 +137,18 @@ def _shared(errors: Array, signal: Signal) -> tuple[Array | float, Array | float
     return np.clip(errors, min(whole, 0), max(whole, 0)), abs(whole) / 2
 
 
+def _worth(r: Array, known: Flags, signal: Signal, memory: Memory) -> Array | float:
+    """An interval's share of an hour's evidence. Errors that run on say no more for being finely sampled."""
+    if signal.hours >= 1:
+        return 1.0
+    last, sizes = memory.rows("last"), memory.rows("sizes", (2,))
+    rate = known[:, None] * signal.hours / SLOW_HOURS
+    sizes += rate * (np.abs([r - last, r]).T - sizes)
+    last[:] = r
+    own = np.minimum(gaps.zeroed(gaps.ratio(*sizes.T)) ** 2 / 2, 1)  # of the variance: 1 − autocorrelation
+    return signal.hours / (1 - own + own * signal.hours)
+
+
 def _whitened(
     errors: Array, known: Flags, alerted: Flags, signal: Signal, memory: Memory
 ) -> tuple[Array, Array]:
@@ -152,7 +164,7 @@ def _whitened(
         where=(seen < SCATTER_PERIODS / 2) | (usual == 0),
     )
     np.maximum(usual, LEAST_SCATTER, out=usual)
-    r, sigma = errors - slow, SCATTER * usual * mood**MOOD_POWER
+    r, sigma = errors - slow, SCATTER * usual * mood**MOOD_POWER * np.hypot(1, YOUTH / (seen + 1))
     hours = min(signal.hours, 4)
     bounded = np.minimum(np.abs(r), 3 * usual)
     slow += (known & ~alerted) * np.sign(r) * bounded * hours / SLOW_HOURS

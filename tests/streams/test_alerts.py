@@ -108,6 +108,37 @@ def test_a_dead_sensor_that_jitters_is_a_flatline():
     assert (alert["kind"], alert["status"]) == ("flatline", "resolved")
 
 
+FINE = TABLES | {"defaults": TABLES["defaults"] | {"step": "15min"}}
+
+
+def test_a_finely_sampled_sensor_that_freezes_is_a_flatline_within_three_hours():
+    table, frozen = zones("a", days=23, step="15min"), at("2024-01-22 09:00")
+    table.loc[frozen : frozen + 3 * HOUR] = table.loc[frozen, "a"]
+    (alert,) = Plant(**FINE).send(table).alerts()
+    assert (alert["kind"], alert["raised"]) == ("flatline", (frozen + 2 * HOUR).isoformat())
+
+
+def test_a_pump_that_runs_at_one_exact_rate_each_morning_is_no_flatline():
+    pump = zones("a", days=21, step="15min")
+    pump[(pump.index.hour >= 6) & (pump.index.hour < 13)] = 40.0
+    assert Plant(**FINE).send(pump).alerts() == []
+
+
+def test_errors_that_run_on_raise_no_more_alerts_for_being_finely_sampled():
+    table = zones("a", days=40, step="15min", noise=0.005)
+    wander = pd.Series(np.random.default_rng(3).normal(0, 2.5, len(table))).ewm(halflife=6).mean()
+    table["a"] += wander.to_numpy()
+    assert Plant(**TABLES).send(table).alerts() == Plant(**FINE).send(table).alerts() == []
+
+
+def test_the_forecast_during_a_drop_keeps_its_night_flow():
+    table = days(2)
+    table.loc[NIGHT + 5 * HOUR :, "a"] *= 0.4
+    site = plant().send(table)
+    kept = site.latest("a") / FLOWS["a"]["2024-03-27"]
+    assert site.alerts("drop") and kept.between(0.55, 0.8).all()
+
+
 def test_a_pump_that_rests_every_night_is_no_flatline():
     pump = zones("a", days=30)
     pump[(pump.index.hour < 7) | (pump.index.hour > 20)] = 0
