@@ -3,6 +3,7 @@
 import asyncio
 import time
 import urllib.request
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 
 from benchmarks.bench import running
@@ -21,18 +22,23 @@ def taught(site, series):
 
 
 @contextmanager
-def worker(cluster, folder, site, records):
+def worker(cluster, folder, site, records, views=None):
+    """Yields its process, with its console's address as `url`."""
+
     async def restore():
         async with cluster.store() as store:
-            await (await store.claim("water-1h")).commit(records, {})
+            await (await store.claim("water-1h")).commit(records, views or {})
 
-    asyncio.run(restore())
+    with ThreadPoolExecutor() as apart:  # from any loop that the caller has running
+        apart.submit(asyncio.run, restore()).result()
     (folder / "site.toml").write_text(site)
     port = free_port()
+    url = f"http://{LOOPBACK}:{port}"
     flags = ["--kafka", cluster.kafka, "--redis", cluster.redis, "--prefix", cluster.prefix, "--port", port]
     with running("-m", "diurnal", "run", "--site", folder / "site.toml", "--replay", *flags) as process:
         while process.poll() is None:
-            with suppress(OSError), urllib.request.urlopen(f"http://{LOOPBACK}:{port}/readyz"):
+            with suppress(OSError), urllib.request.urlopen(f"{url}/readyz"):
                 break
             time.sleep(0.2)
+        process.url = url
         yield process
