@@ -91,6 +91,13 @@ class Store:
     def key(self, group: str, part: str) -> str:
         return f"{self.prefix}:{{{group}}}:{part}"
 
+    async def note_new_topics(self) -> None:
+        await self.redis.incr(f"{self.prefix}:topics-made")
+
+    async def topics_made(self) -> int:
+        """How often the topics have been made. Offsets from before the last time mean nothing."""
+        return int(await self.redis.get(f"{self.prefix}:topics-made") or 0)
+
     async def groups(self) -> list[str]:
         return sorted(name.decode() for name in await self.redis.smembers(f"{self.prefix}:groups"))
 

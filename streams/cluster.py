@@ -93,13 +93,13 @@ class Cluster:
         finally:
             await store.close()
 
-    async def ensure_topics(self, names: Iterable[str] = TOPICS) -> None:
-        """Create the topics that are absent. Where they all exist, no right to create them is needed."""
+    async def ensure_topics(self, names: Iterable[str] = TOPICS) -> list[str]:
+        """Create the topics that are absent, and return them. If none is, no right to create is needed."""
         async with self.connected(AIOKafkaAdminClient(**self.client_options())) as admin:
             existing = set(await admin.list_topics())
             absent = [name for name in names if self.topic(name) not in existing]
             if not absent:
-                return
+                return []
             brokers = len((await admin.describe_cluster())["brokers"])
             answer = await admin.create_topics([self._new_topic(name, min(brokers, 3)) for name in absent])
         fine = (0, errors.TopicAlreadyExistsError.errno)
@@ -108,6 +108,7 @@ class Cluster:
             raise Unusable(
                 f"the broker would not create {', '.join(refused)} ({reason}); ask for these topics"
             )
+        return absent
 
     def _new_topic(self, name: str, replicas: int) -> NewTopic:
         partitions, days = TOPICS[name]

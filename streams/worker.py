@@ -9,7 +9,7 @@ from contextlib import asynccontextmanager, suppress
 
 from aiokafka.errors import KafkaError
 
-from state.store import Store
+from state.store import Store, Unreachable
 from streams import regroup
 from streams.agents import Agents
 from streams.cluster import Cluster
@@ -31,8 +31,10 @@ PROBE_SECONDS = 3.0
 @asynccontextmanager
 async def connected(site: Site, cluster: Cluster) -> AsyncIterator[Services]:
     """Reach both servers and make the topics, or say in one message why not."""
-    await cluster.ensure_topics()
+    made = await cluster.ensure_topics()
     async with cluster.store() as store, cluster.producer() as producer:
+        if "packed" in made:
+            await store.note_new_topics()
         await regroup.move_series(site, store)
         yield Services(store, Publisher(cluster, producer), Health(), Metrics())
 
@@ -72,9 +74,13 @@ async def _probe(cluster: Cluster, services: Services, gate: Gate, agents: Agent
     with services.health.busy("joining the consumer groups"):
         await gate.joined.wait()
         await agents.joined.wait()
-    services.health.ready = True
+    services.health.ready, made = True, None
     log.info("Consuming from %s", cluster.kafka)
     while True:
+        with suppress(*Unreachable):  # the lanes wait for Redis, and report it
+            before, made = made, await asyncio.wait_for(services.store.topics_made(), PROBE_SECONDS)
+            if before is not None and made > before:  # Faust would skip all below its old offsets
+                raise Stalled("another worker has made the lost topics anew; start this one again")
         services.health.expect("the broker", PROBE_SECONDS)
         await asyncio.sleep(PROBE_SECONDS)
         metadata = None

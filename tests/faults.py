@@ -164,6 +164,10 @@ def cut_off_broker(rig, feed):
 
 
 def empty_broker(rig, feed):
+    """Every worker that has read from the old broker must exit."""
+    eventually(
+        lambda: rig.supervise() or all(each.request("/readyz")[0] == 200 for each in rig.workers), PATIENCE
+    )
     rig.kill_server("broker")
     rig.start_server("broker")
     before = list(rig.workers)
@@ -211,8 +215,8 @@ def run(names, seed, report=print):
         for number, name in enumerate([None, *names]):
             began = time.monotonic()
             undisturbed.send(slices[number])
-            FAULTS[name](rig, feed) if name else feed()
             try:
+                FAULTS[name](rig, feed) if name else feed()
                 eventually(caught_up, PATIENCE, every=0.5)
             except AssertionError:
                 report(*(worker.log.read_text()[-3000:] for worker in rig.workers))

@@ -1,5 +1,6 @@
 """A real worker, broker and Redis, with a producer and a consumer that import nothing from the project."""
 
+import asyncio
 import signal
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 import redis
 
 import diurnal
-from tests.live import consume, produce, worker
+from tests.live import consume, eventually, produce, worker
 from tests.simulated import HOUR, at, rows, zones
 
 SITE = """timezone = "Europe/Rome"
@@ -100,6 +101,16 @@ def test_lost_state_is_rebuilt_from_the_input_topics(cluster, site):
     produce(cluster, "flows", readings[-48:])
     with worker(cluster, site, "--replay", "--rewind"):
         assert_same(consume(cluster, "forecasts", all_of(expected)), expected)
+
+
+def test_a_worker_exits_once_another_has_had_to_make_the_topics_anew(cluster, site):
+    async def as_the_other_worker_does():
+        async with cluster.store() as store:
+            await store.note_new_topics()
+
+    with worker(cluster, site) as first:
+        eventually(lambda: asyncio.run(as_the_other_worker_does()) or first.process.poll(), every=1)
+    assert first.process.returncode == 1 and "made the lost topics anew" in first.log.read_text()
 
 
 def test_regions_on_different_partitions_add_up_while_one_is_silent(cluster, site):
