@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from typing import Annotated
 
 import typer
 
@@ -27,6 +28,22 @@ for command in (demo, init, backtest, peaks, run, feed, tail):
     app.command()(command)
 app.add_typer(bridge.app, name="bridge")
 app.add_typer(state.app, name="state")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"diurnal {version('diurnal')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the release.")
+    ] = False,
+) -> None: ...
 
 
 def main() -> None:

@@ -7,7 +7,7 @@ import logging
 from datetime import datetime
 
 # These libraries report every reconnection attempt and heartbeat. We say once what it means.
-CHATTY = ("aiokafka", "faust", "mode", "aiohttp.access")
+CHATTY = ("aiokafka", "faust", "mode", "streams.faust_app", "aiohttp.access")
 
 
 class _Json(logging.Formatter):

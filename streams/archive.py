@@ -48,8 +48,9 @@ class Archive:
         period: int | None = self.own.get("first_period")
         return period
 
-    def owns(self, name: str) -> bool:
-        return name in self.roster.row or self.site.group_of(name, self.group.kind) == self.group.name
+    def belongs(self, name: str) -> bool:
+        """Whether the site file puts a series in this group."""
+        return self.site.group_of(name, self.group.kind) == self.group.name
 
     def admit(self, reporting: Iterable[str]) -> None:
         """Give rows to series that have reported, and to the sums that they make."""

@@ -31,6 +31,9 @@ from streams.weather import WeatherLog
 
 PAGING_AGE = 3 * HOUR  # an alert found later than this, and than two steps, is history and pages nobody
 RELEARN_SHARE = 0.25  # when late readings make up this much of the history, all is learnt again from it
+QUICKLY_RELEARNT = (
+    1_000_000  # intervals, about a minute's work: in a smaller history, one series' share counts
+)
 
 
 @dataclass(frozen=True)
@@ -164,8 +167,11 @@ class Engine:
         if not progress.filled or progress.period is None or first is None or first >= progress.period:
             return
         much = progress.filled > 7 * self.grid.slots  # so a few late readings cost no count of the history
-        if much and progress.filled >= RELEARN_SHARE * self.archive.history.count():
-            yield from self.planner.relearn(first, progress.period)
+        if much:
+            held = self.archive.history.count()
+            whole = held if held > QUICKLY_RELEARNT else held / len(self.archive.roster.names)
+            if progress.filled >= RELEARN_SHARE * whole:
+                yield from self.planner.relearn(first, progress.period)
         if much or progress.planned is None:
             self.replan()
         progress.filled = 0

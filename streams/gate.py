@@ -17,18 +17,19 @@ from aiokafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssigno
 from aiokafka.coordinator.protocol import ConsumerProtocolMemberAssignment
 from aiokafka.errors import IllegalStateError, KafkaError
 
+from state.store import Unreachable
 from streams.backlog import Backlog, Partition
 from streams.cluster import FETCH_WAIT_MS, GROUP_TIMING, Cluster
 from streams.decode import INPUTS, Decoder, Refusal
-from streams.health import Health
+from streams.lane import Services
 from streams.machine import Outgoing
 from streams.messages import Reject, identity, outgoing
-from streams.metrics import Metrics
+from streams.meters import routing as meters
 from streams.packer import Packer
-from streams.publisher import Publisher
 from streams.site import Site
 
 POLL_MS = 200  # how late a tick or the release of a backfill may be
+STORE_SECONDS = 2.0  # a rebalance must not wait for Redis
 COMMIT_SECONDS = 1.0  # after a crash, about this much input is read twice
 
 
@@ -45,16 +46,14 @@ class OneTakesAll(RoundRobinPartitionAssignor):
 
 
 class Gate(ConsumerRebalanceListener):
-    def __init__(
-        self, site: Site, cluster: Cluster, publisher: Publisher, health: Health, metrics: Metrics
-    ) -> None:
-        self.site, self.cluster, self.publisher = site, cluster, publisher
-        self.health, self.metrics = health, metrics
+    def __init__(self, site: Site, cluster: Cluster, services: Services, rewind: bool) -> None:
+        """With `rewind` it reads the topics from their beginnings, to rebuild lost state."""
+        self.site, self.cluster, self.rewind, self.store = site, cluster, rewind, services.store
+        self.publisher, self.health, self.metrics = services.publisher, services.health, services.metrics
         self.topics = {cluster.topic(name): name for name in INPUTS}
         self.decoders = {name: Decoder(site, name) for name in INPUTS}
-        self.packer = Packer(site, has_meters=False)
+        self.packer = Packer(site)
         self.joined = asyncio.Event()
-        self.rewind = False  # read the topics from their beginnings, to rebuild lost state
         self._start_afresh()
         self.consumer = AIOKafkaConsumer(
             **cluster.client_options(),
@@ -78,7 +77,16 @@ class Gate(ConsumerRebalanceListener):
         if self.rewind and assigned:
             await self.consumer.seek_to_beginning(*assigned)
             self.rewind = False
+        if assigned:
+            self.packer.has_meters |= await self._meters_are_stored()
         self.joined.set()
+
+    async def _meters_are_stored(self) -> bool:
+        try:
+            stored = await asyncio.wait_for(self.store.groups(), STORE_SECONDS)
+        except Unreachable:
+            return True  # needless ticks cost less than missing ones
+        return not set(meters.groups(self.site)).isdisjoint(stored)
 
     async def run(self) -> None:
         self.consumer.subscribe(list(self.topics), listener=self)

@@ -45,10 +45,10 @@ class GroupState:
     ledger: Ledger = field(default_factory=Ledger)
 
     def records(self) -> Iterator[tuple[str, bytes]]:
-        # The clock is the one record that every series depends on, so it is stored twice.
-        yield from dict.fromkeys(("clock", "clock-copy"), codec.encode((self.progress, self.clock))).items()
+        # Every series depends on these two records, so each is stored twice.
+        for name, shared in (("clock", (self.progress, self.clock)), ("alerts", self.ledger)):
+            yield from dict.fromkeys((name, f"{name}-copy"), codec.encode(shared)).items()
         yield "sources", codec.encode(self.sources)
-        yield "alerts", codec.encode(self.ledger)
         for part, held in vars(self.samples).items():
             for start, parts in held.items():
                 yield f"{part}/{start}", codec.encode(joined(parts))
@@ -68,8 +68,8 @@ class GroupState:
             state.progress, state.clock = codec.decode(clock, tuple[Progress, Clock])
         if "sources" in records:
             state.sources = Memory(**codec.decode(records["sources"]))
-        if "alerts" in records:
-            state.ledger = codec.decode(records["alerts"], Ledger)
+        if ledger := records.get("alerts") or records.get("alerts-copy"):
+            state.ledger = codec.decode(ledger, Ledger)
         weather: dict[tuple[str, str], list[Samples]] = defaultdict(list)
         for name, content in records.items():
             part, _, rest = name.partition("/")

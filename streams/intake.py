@@ -167,7 +167,9 @@ class Intake:
         for first in sorted(self.clock.changed):
             start, end = self.grid.interval(first)
             samples = joined(self.closed.get(start, []))
-            values, _ = self.sources.values(samples, self._before(start), start, end)
+            values, counts = self.sources.values(samples, self._before(start), start, end)
+            if start < oldest:  # a backfill shows how a source reports too
+                self.sources.note_counts(counts)
             if end == self.clock.open and not self.sources.plain:
                 self.sources.hold(samples)
             yield Interval(start, end, values, "corrected" if start >= oldest else "filled")

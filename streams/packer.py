@@ -19,8 +19,8 @@ BUSY_FOR = 30.0  # seconds after input; longer than a backfill waits for a strag
 
 
 class Packer:
-    def __init__(self, site: Site, has_meters: bool) -> None:
-        self.site, self.router, self.has_meters = site, Router(site), has_meters
+    def __init__(self, site: Site) -> None:
+        self.site, self.router, self.has_meters = site, Router(site), False
         self._stamp = 0.0
         self._busy_until = 0.0
         self._ticked: float | None = None
@@ -30,6 +30,8 @@ class Packer:
         self._busy_until = now + BUSY_FOR
         self.has_meters |= bool(batch.meters)
         for group, events in self.router.route(batch).items():
+            if group not in self.site.groups and not self.has_meters:
+                events = [event for event in events if not isinstance(event, Action)]
             if any(isinstance(event, Readings) for event in events):
                 self._fed[group] = now
                 if caught_up:  # nothing more is coming, so what is complete closes at once

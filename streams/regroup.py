@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-from collections import defaultdict
 from dataclasses import replace
 
 from state import codec
@@ -31,7 +30,7 @@ async def stored_groups(site: Site, store: Store) -> dict[str, tuple[Group, Over
             former = (
                 Group(name, overview.kind, step, step, step, step)
                 if alike is None
-                else replace(alike, name=name)
+                else replace(alike, name=name, kind=overview.kind)
             )
             found[name] = site.groups.get(name, former), overview
     return found
@@ -40,44 +39,42 @@ async def stored_groups(site: Site, store: Store) -> dict[str, tuple[Group, Over
 async def move_series(site: Site, store: Store) -> None:
     """A series is written to its new group before it leaves its old one, so a crash here loses nothing."""
     for name, (group, overview) in (await stored_groups(site, store)).items():
-        moves = defaultdict(list)
-        for series in overview.names:
-            target = site.groups[
-                site.group_of(series, overview.kind if overview.kind != "river" else "water")
-            ]
-            if target.name != name and target.step == group.step:  # at another step nothing is still valid
-                moves[target].append(series)
-        if not moves:
+        homes = {site.group_of(series, overview.kind) for series in overview.names} - {name}
+        if not homes:
             continue
         lease, machine = await store.claim(name), SeriesMachine(site, group, replay=False)
-        old, _ = machine.open(await store.read(name, "records"))
-        for target, moved in moves.items():
-            await _receive(site, store, target, old, moved)
-            log.info("Moved %d series from group %s to %s", len(moved), name, target.name)
-        gone = {series for moved in moves.values() for series in moved}
-        site_edits.drop(old, gone)
-        await store_change(lease, machine.edited(old, gone))
+        old, _ = machine.open_as_written(await store.read(name, "records"))
+        for target in (site.groups[home] for home in sorted(homes)):
+            if target.step == group.step:  # at another step nothing is still valid
+                await _receive(site, store, target, old)
+        left = machine.adopt(old)
+        gone = set(old.archive.roster.names).difference(left.archive.roster.names)
+        await store_change(lease, machine.edited(left, gone))
+        log.info("The site file takes %d series out of group %s", len(gone), name)
 
 
-async def _receive(site: Site, store: Store, group: Group, old: Engine, moved: list[str]) -> None:
+async def _receive(site: Site, store: Store, group: Group, old: Engine) -> None:
+    """Give a group those of the `old` engine's series that now belong to it."""
     lease, machine = await store.claim(group.name), SeriesMachine(site, group, replay=False)
     new, _ = machine.open(await store.read(group.name, "records"))
-    if new.state.clock.open is None:  # a new group starts as a copy, and so keeps what was learnt in common
-        new = machine.adopt(dict(old.state.records()))
-        new.state.ledger.current.clear()  # the old group resolves its alerts; what lasts fires anew here
-        site_edits.drop(new, {*new.archive.roster.names, *new.sources.names}.difference(moved))
-    else:
-        wanted = set(moved)
-        theirs = {
-            name: content for name, content in memory_records(old.state.memory) if series_of(name) in wanted
-        }
-        merged = memory_from(dict(memory_records(new.state.memory)) | theirs)
-        new.state.memory.names[:] = merged.names
-        new.state.memory.arrays.update(merged.arrays)
-        new.state.memory.fills.update(merged.fills)
-        new.archive.admit(())
-        firsts = (each.archive.first_period for each in (old, new))
-        new.archive.own.put("first_period", min(first for first in firsts if first is not None))
-        site_edits.sum_again(new.archive, new.state.clock.open)
+    empty = not new.archive.roster.names  # then it becomes a copy, and so keeps what was learnt in common
+    copy = (machine if empty else SeriesMachine(site, group, replay=False)).adopt(old)
+    copy.state.ledger.current.clear()  # the old group resolves its alerts; what lasts fires anew here
+    copy.incidents.news.clear()
+    new = copy if empty else _merged(new, copy)
     new.replan()
     await store_change(lease, machine.edited(new))
+
+
+def _merged(new: Engine, arrivals: Engine) -> Engine:
+    theirs = {name: content for name, content in memory_records(arrivals.state.memory) if series_of(name)}
+    merged, memory = memory_from(dict(memory_records(new.state.memory)) | theirs), new.state.memory
+    memory.names[:] = merged.names
+    memory.arrays.update(merged.arrays)
+    memory.fills.update(merged.fills)
+    new.state.ledger.silences += arrivals.state.ledger.silences
+    new.archive.admit(())
+    firsts = (each.archive.first_period for each in (arrivals, new))
+    new.archive.own.put("first_period", min(first for first in firsts if first is not None))
+    site_edits.sum_again(new.archive, new.state.clock.open or 0)
+    return new

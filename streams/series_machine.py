@@ -2,27 +2,33 @@
 
 Most packets are only appended to a **journal**, so a write costs what arrived. About once a period the
 records that have changed are written instead, and the journal is dropped. To open the state is to read
-the records and apply the journal again, which gives the same engine because the engine is pure.
+the records and apply the journal again, which gives the same engine because the engine is pure. For that
+the site file is stored too, and an edit of it takes effect only after the journal.
 """
 
 from __future__ import annotations
 
 from collections import deque
 from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
+from functools import lru_cache
+from itertools import chain
 
 from state import codec
 from state.records import Written, series_of
 from streams import site_edits
 from streams.engine import Choices, Engine
+from streams.errors import Unusable
 from streams.events import Packet
 from streams.group_state import GroupState
 from streams.machine import Change
 from streams.outputs import Output, Trouble
 from streams.publishing import published
 from streams.site import Group, Site
+from streams.site_file import learning_tables, parse_site_file
 from streams.views import Viewer, series_views
 
-JOURNAL = "journal/"
+JOURNAL, SITE = "journal/", "site"
 LONGEST_JOURNAL = 1000, 32_000_000  # entries and bytes: applied again within seconds
 
 
@@ -30,7 +36,7 @@ class SeriesMachine:
     def __init__(self, site: Site, group: Group, replay: bool) -> None:
         self.site, self.group, self.choices = site, group, Choices(replay=replay)
         self.engine: Engine | None = None
-        self._written = Written()
+        self._written, self._tables = Written(), _tables(site)
         self._entries = self._bytes = 0
         self._saved_period: int | None = None
 
@@ -38,16 +44,32 @@ class SeriesMachine:
         return [] if self.engine else None
 
     def open(self, records: Mapping[str, bytes]) -> tuple[Engine, list[Output]]:
+        engine, troubles = self.open_as_written(records)
+        return engine if engine.archive.site is self.site else self.adopt(engine), troubles
+
+    def open_as_written(self, records: Mapping[str, bytes]) -> tuple[Engine, list[Output]]:
+        """The engine as it last was, under the site file of that time."""
         content, damaged = self._written.open(records)
-        engine = self.adopt(content, damaged)
+        site, group = self.site, self.group
+        if content.get(SITE, self._tables) != self._tables:
+            with suppress(Unusable):  # should a later release be stricter about site files
+                site = Site(parse_site_file(codec.decode(content[SITE])))
+                group = site.groups.get(group.name, group)
+        engine = self._start(site, group, content, damaged)
         for name in sorted(name for name in content if name.startswith(JOURNAL)):
             for packet in codec.decode(content[name], list[Packet]):
                 deque(engine.step(packet), maxlen=0)
         self._viewer.note_alerts()
         return engine, list(map(self._damage, damaged))
 
-    def adopt(self, content: Mapping[str, bytes], damaged: Collection[str] = ()) -> Engine:
-        self.engine = Engine(self.site, self.group, self.choices, GroupState.of(content))
+    def adopt(self, other: Engine) -> Engine:
+        """Go on from a copy of another engine's state, fitted to this site and group."""
+        return self._start(self.site, self.group, dict(other.state.records()))
+
+    def _start(
+        self, site: Site, group: Group, content: Mapping[str, bytes], damaged: Collection[str] = ()
+    ) -> Engine:
+        self.engine = Engine(site, group, self.choices, GroupState.of(content))
         self._viewer = Viewer(self.engine)
         site_edits.adapt(self.engine, damaged)
         return self.engine
@@ -81,7 +103,7 @@ class SeriesMachine:
 
     def _snapshot(self, engine: Engine) -> dict[str, bytes | None]:
         self._entries, self._bytes, self._saved_period = 0, 0, engine.progress.period
-        return self._written.changes(engine.state.records())
+        return self._written.changes(chain([(SITE, _tables(engine.archive.site))], engine.state.records()))
 
     def _publish(self, engine: Engine, outputs: Iterable[Output], change: Change) -> None:
         for output in outputs:
@@ -92,3 +114,8 @@ class SeriesMachine:
         return Trouble(
             "damaged-state", f"the stored record '{record}' is damaged; {owner} goes on without it", owner
         )
+
+
+@lru_cache(maxsize=4)
+def _tables(site: Site) -> bytes:
+    return codec.encode(learning_tables(site.file))

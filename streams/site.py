@@ -88,7 +88,7 @@ class Site:
         return self._settings(name if listed else None, kind)
 
     def group_of(self, name: str, kind: Kind = "water") -> str:
-        settings = self.series(name, kind)
+        settings = self.series(name, "water" if kind == "river" else kind)  # rivers come with the flows
         family = self.hierarchy.family(name)
         return _group_name(settings, zlib.crc32(family.encode()) % settings.shards)
 
@@ -194,11 +194,21 @@ def _check(settings: Series, where: str) -> None:
     try:
         time_zone(settings.timezone)
         check_region(settings.holidays)
-        if step.unit == "s" and (DAY % step.count or step.count % MINUTE or step.count == DAY):
+        if step.unit == "s" and step.count % DAY == 0:
+            raise Unusable(f"write step {step} as {step.count // DAY}d, since days follow the calendar")
+        if step.unit == "s" and (DAY % step.count or step.count % MINUTE):
             raise Unusable(f"step {step} must be whole minutes that divide a day, or days or months")
         if step.unit == "mo" and 12 % step.count:
             raise Unusable(f"step {step} must divide a year")
         check_schedule(step, settings.every, settings.horizon)
+        if not settings.scale:
+            raise Unusable("scale must not be 0")
+        if (
+            settings.lowest is not None
+            and settings.highest is not None
+            and settings.lowest >= settings.highest
+        ):
+            raise Unusable(f"lowest, {settings.lowest:g}, must be under highest, {settings.highest:g}")
     except Unusable as error:
         raise Unusable(f"{where}: {error}") from None
 

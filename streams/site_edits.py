@@ -34,6 +34,11 @@ def adapt(engine: Engine, damaged: Collection[str] = ()) -> None:
     unsummed = {name for name in was["sums"] if name not in now["sums"]}
     drop(engine, {name + LOSSES for name in unsummed} | (unsummed - set(engine.sources.names)))
     archive.admit(())
+    drop(
+        engine, {name for name in (*archive.roster.names, *engine.sources.names) if not archive.belongs(name)}
+    )
+    if not archive.roster.names:
+        return
     if was["zone"] != now["zone"]:
         _regrid(engine)
     clock = engine.state.clock.open
@@ -56,6 +61,8 @@ def adapt(engine: Engine, damaged: Collection[str] = ()) -> None:
 
 def drop(engine: Engine, names: Collection[str]) -> None:
     """Remove all that is known of some series. One that reports again starts anew."""
+    if not names:
+        return
     state, sources = engine.state, engine.sources
     engine.archive.arrange([name for name in state.memory.names if name not in names])
     kept = np.array([name not in names for name in sources.names], bool)
@@ -72,6 +79,7 @@ def drop(engine: Engine, names: Collection[str]) -> None:
             engine.incidents.resolve(incident, state.clock.open or 0, "ended")
             del ledger.current[key]
     ledger.past = [incident for incident in ledger.past if incident.series not in names]
+    ledger.silences = [silence for silence in ledger.silences if silence.series not in names]
 
 
 def _regrid(engine: Engine) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import tomllib
 from datetime import date
 from pathlib import Path
@@ -18,7 +19,7 @@ Measure = Literal["rate", "volume", "totaliser"]
 Positive = Annotated[float, Meta(gt=0)]
 
 
-class SeriesTable(Struct, frozen=True):
+class SeriesTable(Struct, frozen=True, omit_defaults=True):
     """`[defaults]`, or one entry of `[series]`. A key that is left out is inherited."""
 
     kind: Kind | None = None
@@ -173,6 +174,12 @@ def parse_site_file(tables: dict[str, Any]) -> SiteFile:
     return file
 
 
+def learning_tables(file: SiteFile) -> dict[str, Any]:
+    """The tables that an engine's results depend on, as plain values. They hold no address or secret."""
+    keys = ("timezone", "holidays", "extra_holidays", "defaults", "series", "hierarchy", "derived", "models")
+    return {key: msgspec.to_builtins(getattr(file, key), enc_hook=str) for key in keys}
+
+
 def _convert(value: Any, kind: Any, where: str) -> Any:
     """`msgspec.convert`, key by key, so that an error names its place in the user's own words."""
     inner = get_args(kind)[-1] if get_origin(kind) in (dict, list) else None
@@ -191,6 +198,8 @@ def _convert(value: Any, kind: Any, where: str) -> Any:
         return {key: _convert(item, inner, f"{where}{key}.") for key, item in value.items()}
     if get_origin(kind) is list and isinstance(value, list):
         return [_convert(item, inner, where) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        raise Unusable(f"'{where.rstrip('.')}' must be a finite number")
     try:
         return msgspec.convert(value, kind, dec_hook=lambda _, text: Duration(str(text)))
     except msgspec.ValidationError as error:

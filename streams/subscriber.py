@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
@@ -9,11 +10,14 @@ from aiokafka import AIOKafkaConsumer
 
 from streams.cluster import FETCH_WAIT_MS, Cluster
 
+log = logging.getLogger(__name__)
+
 
 @asynccontextmanager
 async def subscribe(cluster: Cluster, name: str, last: int | None = None) -> AsyncIterator[AIOKafkaConsumer]:
     """Start `last` messages back in each partition, or else at the oldest."""
-    await cluster.ensure_topics([name])
+    if await cluster.ensure_topics([name]):
+        log.warning("There was no topic %s: no worker has run with this prefix yet", cluster.topic(name))
     options = {"auto_offset_reset": "earliest", "fetch_max_wait_ms": FETCH_WAIT_MS}
     async with cluster.connected(
         AIOKafkaConsumer(cluster.topic(name), **cluster.client_options(), **options)

@@ -40,7 +40,11 @@ VOLUMES = {
 def summary(incident: Incident, zone: ZoneInfo) -> str:
     since = datetime.fromtimestamp(incident.started, zone)
     name, factor = volume_unit(incident.unit)
-    volume = f", {_amount(factor * abs(incident.volume), name)} in all" if incident.volume else ""
+    volume = (
+        f", {_amount(factor * abs(incident.volume), name)} in all"
+        if incident.volume and incident.unit
+        else ""
+    )
     whole = incident.series.startswith(WHOLE_FEED) and incident.kind == "no-data"
     sentence = SENTENCES[incident.kind].format(
         series="the whole feed" if whole else incident.series,

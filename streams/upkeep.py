@@ -85,7 +85,9 @@ async def overview(site: Site, store: Store) -> AsyncIterator[Facts]:
 async def series_facts(site: Site, store: Store, name: str) -> Facts:
     (group,) = await _groups_of(site, store, [name])
     records = await store.read(group, "records")
-    engine, _ = SeriesMachine(site, (await stored_groups(site, store))[group][0], False).open(records)
+    engine, _ = SeriesMachine(site, (await stored_groups(site, store))[group][0], False).open_as_written(
+        records
+    )
     archive, forecaster, row = engine.archive, engine.planner.forecaster, engine.archive.roster.row[name]
     shares, last = forecaster.current().shares[row].tolist(), int(archive.last_reading[row])
     return {
@@ -117,7 +119,7 @@ async def forget(site: Site, store: Store, series: Collection[str], meter_ids: C
     try:
         for group in groups:
             lease, machine = await store.claim(group), SeriesMachine(site, stored[group][0], replay=False)
-            engine, _ = machine.open(await store.read(group, "records"))
+            engine, _ = machine.open_as_written(await store.read(group, "records"))
             site_edits.drop(engine, series)
             await store_change(lease, machine.edited(engine, series))
         for meter in meter_ids:

@@ -106,7 +106,7 @@ class Watch:
             self.incidents.update(incident, severity, at, self.historical)
 
     def act(self, action: Action, clock: int) -> None:
-        if action.series is None or self.archive.owns(action.series):
+        if action.series is None or self.archive.belongs(action.series):
             incident = self.incidents.act(action)
             if incident and incident.series in self.archive.roster.row:
                 self._accept(
@@ -128,12 +128,13 @@ class Watch:
         if not self.current and not verdict.active.any():
             return
         roster = self.archive.roster
+        active = verdict.active & (roster.sensitivity > 0)
         for known in [each for each in self.current.values() if each.kind == verdict.kind]:
             row = roster.row[known.series]
             overtaken = signal is not None and verdict.started[row] != known.started  # by a new one
-            if overtaken or not verdict.active[row]:
+            if overtaken or not active[row]:
                 self._end(known, at)
-        for row in np.flatnonzero(verdict.active & (roster.sensitivity > 0)).tolist():
+        for row in np.flatnonzero(active).tolist():
             incident = self.current.get(f"{verdict.kind}/{roster.names[row]}")
             since = signal.start if incident and signal else int(verdict.started[row])
             incident = incident or self._open(row, cast(AlertKind, verdict.kind), since, at)

@@ -9,7 +9,7 @@ from contextlib import asynccontextmanager, suppress
 
 from aiokafka.errors import KafkaError
 
-from state.store import Store, Unreachable
+from state.store import Unreachable
 from streams import regroup
 from streams.agents import Agents
 from streams.cluster import Cluster
@@ -17,7 +17,6 @@ from streams.delivery import deliveries
 from streams.gate import Gate
 from streams.health import Health, Stalled
 from streams.lane import Services
-from streams.meters import routing as meters
 from streams.metrics import Metrics
 from streams.publisher import Publisher
 from streams.site import Site
@@ -48,9 +47,7 @@ async def work(
     rewind: bool = False,
 ) -> None:
     """Returns once `stop` is set and the steps under way are stored. Raises if a part fails or stalls."""
-    gate = Gate(site, cluster, services.publisher, services.health, services.metrics)
-    gate.rewind = rewind
-    gate.packer.has_meters = await _has_meters(site, services.store)
+    gate = Gate(site, cluster, services, rewind)
     agents = Agents(site, cluster, services, replay)
     jobs = [gate.run(), agents.run(), services.health.watch(), _probe(cluster, services, gate, agents)]
     tasks = [asyncio.create_task(job) for job in (*jobs, *deliveries(site, cluster, services), stop.wait())]
@@ -63,10 +60,6 @@ async def work(
         for task in tasks:
             task.cancel()
         await asyncio.wait([*tasks, asyncio.create_task(agents.drain())], timeout=DRAIN_SECONDS)
-
-
-async def _has_meters(site: Site, store: Store) -> bool:
-    return not set(meters.groups(site)).isdisjoint(await store.groups())
 
 
 async def _probe(cluster: Cluster, services: Services, gate: Gate, agents: Agents) -> None:

@@ -61,6 +61,10 @@ class Rig:
         self.servers[name].kill()
         self.servers[name].wait()
 
+    def restart_server(self, name):
+        self.kill_server(name)
+        self.start_server(name)
+
     def join(self):
         options = {"launcher": ("-m", "tests.crashing"), "env": {"CRASH_ORDERS": str(self.folder)}}
         self.workers.append(start_worker(self.cluster, self.folder / "site.toml", "--replay", **options))
@@ -168,10 +172,11 @@ def empty_broker(rig, feed):
     eventually(
         lambda: rig.supervise() or all(each.request("/readyz")[0] == 200 for each in rig.workers), PATIENCE
     )
-    rig.kill_server("broker")
-    rig.start_server("broker")
-    before = list(rig.workers)
-    eventually(lambda: rig.supervise() or not any(each in rig.workers for each in before), PATIENCE)
+    rig.restart_server("broker")
+    eventually(lambda: all(each.process.poll() is not None for each in rig.workers), PATIENCE)
+    # Tansu takes writes to a topic that does not exist, and later gives their offsets out again.
+    rig.restart_server("broker")
+    rig.supervise()
     rig.workers[0].wait_until_ready()
     feed(again=True)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -9,12 +10,14 @@ import pandas as pd
 
 from diurnal.backtesting import frames, scores
 from diurnal.backtesting.request import Request
-from diurnal.backtesting.run import Progress, run_groups
+from diurnal.backtesting.run import GroupRun, Progress, run_groups
 from diurnal.inputs import Inputs
+from diurnal.readers.table import listed
 from diurnal.report import series as series_report
 from diurnal.report.page import Section, write_page
 from diurnal.tables import write_csv
 from streams.errors import Unusable
+from streams.grid import stamp
 from streams.lineup import check_names
 from streams.router import Router
 from streams.site import Site
@@ -86,6 +89,7 @@ def run_backtest(site: Site, inputs: Inputs, request: Request, progress: Progres
     notes = [
         *_weather_notes(site, inputs, request),
         *inputs.notes,
+        *_idle_notes(site, runs),
         *(r for run in runs for r in run.troubles),
     ]
     return Backtest(
@@ -101,6 +105,17 @@ def run_backtest(site: Site, inputs: Inputs, request: Request, progress: Progres
         f"{site.file.name} backtest",
         sections,
     )
+
+
+def _idle_notes(site: Site, runs: list[GroupRun]) -> Iterator[str]:
+    """What was asked for, and came to nothing."""
+    heard = {name for run in runs if run.measured for name in run.measured[-1].names}
+    if runs and (absent := sorted(set(site.file.series) - heard)):
+        yield f"The site file names series that have no readings: {listed(absent)}."
+    for run in runs:
+        if run.measured and not run.forecasts:
+            first, last = (stamp(run.measured[end].start, site.zone) for end in (0, -1))
+            yield f"No {run.group.step} forecast was written: the readings run from {first} to {last}."
 
 
 def _weather_notes(site: Site, inputs: Inputs, request: Request) -> list[str]:

@@ -48,6 +48,8 @@ def _cluster(
 
     if not re.fullmatch(r"[\w.-]{1,100}", prefix, re.ASCII):
         raise Unusable(f"the prefix may hold letters, digits, '.', '_' and '-', unlike '{prefix}'")
+    if kafka and "://" in kafka:
+        raise Unusable("write --kafka as HOST:PORT, without a scheme")
     mechanism = kafka_sasl.upper() if kafka_sasl else None
     if mechanism and mechanism not in MECHANISMS:
         raise Unusable(f"--kafka-sasl must be one of {', '.join(MECHANISMS)}")

@@ -113,6 +113,12 @@ def _with_store(
     async def run() -> T:
         async with cluster.store() as store:
             try:
+                if "redis" in cluster.embedded:
+                    held = Path((await store.redis.config_get("dir"))["dir"])
+                    if held != folder.resolve():
+                        raise Unusable(
+                            f"a running worker keeps its state in {held}; pass that as --state, or stop it"
+                        )
                 return await job(store)
             except Unreachable as error:
                 raise Unusable(f"Redis failed: {error}") from None

@@ -13,6 +13,8 @@ from aiohttp import web
 from diurnal.console.site_view import Row, SiteView, open_by_kind
 from streams import rows
 from streams.durations import HOUR
+from streams.errors import suggestion
+from streams.events import Action
 from streams.grid import stamp
 from streams.machine import Outgoing
 from streams.messages import Alert
@@ -120,15 +122,29 @@ class Api:
                 action["until"] = stamp(
                     now + int(HOUR * rows.number(action.pop("hours"), "hours")), self.zone
                 )
-            rows.action(action, self.zone, now)
+            checked = rows.action(action, self.zone, now)
+            for key in action.keys() - Action.__struct_fields__:
+                raise ValueError(f"unknown key '{key}'{suggestion(key, Action.__struct_fields__)}")
         except (msgspec.DecodeError, ValueError, OverflowError, OSError, RecursionError) as error:
             raise web.HTTPBadRequest(text=f"That is not an action: {error}") from None
+        await self._require_subject(checked)
         try:
             message = Outgoing("actions", "console", msgspec.json.encode(action))
             await asyncio.wait_for(self.publisher.send([message]), PUBLISH_SECONDS)
         except TimeoutError:
             raise web.HTTPServiceUnavailable(text="The broker did not take the action; try again.") from None
         return _json(action, status=202)
+
+    async def _require_subject(self, action: Action) -> None:
+        """A misspelt name would leave the operator believing that something was done."""
+        snapshot, name = await self.view.snapshot(), action.series
+        if action.alert and all(alert.alert != action.alert for alert in snapshot.alerts):
+            raise web.HTTPNotFound(text="There is no such alert.")
+        known = {*snapshot.series, *self.view.site.file.series, *(each.series for each in snapshot.silences)}
+        if name and name not in known and not await self.view.meter(name):
+            raise web.HTTPNotFound(
+                text=f"There is no series or meter '{name}'{suggestion(name, snapshot.series)}"
+            )
 
 
 def _as_rows(table: Row | None, columns: list[str]) -> list[Row]:

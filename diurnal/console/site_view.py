@@ -78,7 +78,10 @@ class SiteView:
             )
         )
         resolved.sort(key=lambda alert: alert.resolved or "", reverse=True)
-        current = [silence for silence in silences if (silence.until or 0) > now]
+        # A group of each kind holds the silence, since either might come to have the series.
+        current = list(
+            {repr(silence): silence for silence in silences if (silence.until or 0) > now}.values()
+        )
         return Snapshot(
             time.monotonic(), now, {row["series"]: row for row in rows}, firing + resolved, current
         )

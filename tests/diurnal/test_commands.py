@@ -8,6 +8,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import diurnal
+from diurnal import embedded
 from diurnal.embedded import free_port
 from tests.live import command
 from tests.simulated import at, zones
@@ -31,6 +33,7 @@ def folder(tmp_path):
         ("run --site site.toml --port {busy}", "port {busy}.*in use"),
         ("run --site site.toml --bind 0.0.0.0", "DIURNAL_TOKEN"),
         ("tail alerts --kafka 127.0.0.1:{closed}", "cannot reach a Kafka broker at 127.0.0.1:{closed}"),
+        ("tail alerts --kafka kafka://127.0.0.1:{closed}", "HOST:PORT"),
         ("backtest --site site.toml --flows absent.csv --out out", "absent.csv"),
     ],
 )
@@ -39,6 +42,20 @@ def test_a_mistake_gets_one_clear_message(folder, line, words):
         ports = {"busy": taken.getsockname()[1], "closed": free_port()}
         (message,) = command(*line.format(**ports).split(), status=2, cwd=folder).stderr.splitlines()
     assert re.search(words.format(**ports), message)
+
+
+def test_a_backtest_says_what_came_to_nothing(folder):
+    site = {"timezone": "Europe/Rome", "series": {"aa": {"capacity": 1}}}
+    notes = " ".join(diurnal.backtest(site, flows=folder / "flows.csv", start="2025-01-01").notes)
+    assert "no readings: 'aa'" in notes and "No 1h forecast was written" in notes
+
+
+@pytest.mark.skipif(embedded.listening(embedded.REDIS_PORT), reason="a trial is using the embedded Redis")
+def test_the_state_of_a_running_worker_is_not_taken_for_another_folders(folder):
+    with embedded.redis(embedded.REDIS_PORT, folder / "running"):
+        refused = command("state", "export", "backup", "--state", "other", status=2, cwd=folder).stderr
+        command("state", "export", "backup", "--state", "running", cwd=folder)
+    assert str(folder / "running") in refused and (folder / "backup").exists()
 
 
 def test_the_readmes_commands_turn_an_export_into_a_report(folder):

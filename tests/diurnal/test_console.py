@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+import time
 import urllib.parse
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -96,15 +97,31 @@ def test_the_numbers_come_as_json_and_as_csv_that_a_spreadsheet_cannot_run(plant
 def test_it_needs_its_token_and_refuses_actions_from_elsewhere(plant):
     _, running = plant
     action = {"action": "silence", "series": "a"}
-    assert [running.request(path)[0] for path in ("/", "/api/series", "/metrics", "/healthz")] == [
-        401
-    ] * 3 + [200]
+    statuses = [running.request(path)[0] for path in ("/", "/api/series", "/metrics", "/healthz")]
+    assert statuses == [401, 401, 401, 200]
     assert running.request("/api/site", Authorization="Bearer wrong")[0] == 401
     assert running.request("/api/actions", action, Origin="http://other.example", **AS_OPERATOR)[0] == 403
     assert running.request("/api/actions", action, Content_Type="text/plain", **AS_OPERATOR)[0] == 415
-    for wrong in ({"action": "explode"}, action | {"hours": 1e14}, [1]):
+    for wrong in ({"action": "explode"}, action | {"hours": 1e14}, action | {"untill": 1}, [1]):
         assert running.request("/api/actions", wrong, **AS_OPERATOR)[0] == 400
+    for unknown in ({"action": "acknowledge", "alert": "none"}, action | {"series": "aa"}):
+        assert running.request("/api/actions", unknown, **AS_OPERATOR)[0] == 404
     assert TOKEN not in running.log.read_text()
+
+
+def test_planned_work_is_listed_once_and_makes_no_meter_groups(plant):
+    _, running = plant
+
+    def listed():
+        return [each["series"] for each in running.request("/api/site", **AS_OPERATOR)[1]["silences"]].count(
+            "b"
+        )
+
+    running.request("/api/actions", {"action": "silence", "series": "b", "hours": 2}, **AS_OPERATOR)
+    eventually(listed)
+    time.sleep(2)  # for the other groups to have had it too
+    assert listed() == 1
+    assert 'group="meters' not in running.request("/metrics", **AS_OPERATOR)[1]
 
 
 def test_prometheus_scrapes_it_and_answers_every_query_of_the_dashboard(plant, tmp_path):

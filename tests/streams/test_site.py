@@ -22,6 +22,10 @@ def read(tmp_path, text, encoding="utf-8"):
         (ZONE + '[defaults]\nevery = "90min"', "whole number"),
         (ZONE + '[defaults]\nkind = "gas"', "water, power, river"),
         (ZONE + 'holidays = "XX"', "XX"),
+        (ZONE + '[defaults]\nstep = "24h"', "as 1d"),
+        (ZONE + "[series]\na = {scale = nan}", "'series.a.scale' must be a finite"),
+        (ZONE + "[series]\na = {scale = 0}", "'a': scale must not be 0"),
+        (ZONE + "[series]\na = {lowest = 9, highest = 1}", "lowest, 9, must be under highest, 1"),
         (ZONE + '[hierarchy]\na = ["b"]\nb = ["a"]', "a.*b|b.*a"),
         (ZONE + '[hierarchy]\na = ["c"]\nb = ["c"]', "'c' has two parents, 'a' and 'b'"),
         (
