@@ -23,6 +23,7 @@ from models.past import Array
 STRONG_SEASON = 0.64  # the share of the variance around the trend; Hyndman and Khandakar's threshold
 KPSS_AT_5_PERCENT = 0.463
 SPARE_VALUES = 4  # left after differencing, beyond one for each regressor
+LEAST_OWN = 0.05  # of a regressor's scatter. A mean temperature beside the highest and lowest has none
 LEAST_ROOT = 1.01  # a model with a root nearer the unit circle forecasts erratically
 
 
@@ -50,8 +51,7 @@ def fit(y: Array, x: Array, season: int) -> Array:
     size, sizes = np.sqrt((w**2).mean()), np.sqrt((z**2).mean(axis=0))
     if not size:
         return model
-    used = np.flatnonzero((z.std(axis=0) > 1e-9 * sizes) | (np.arange(len(sizes)) == 0))
-    used = used[: max(len(w) - SPARE_VALUES, 0) + 1]
+    used = _distinct(z, sizes)[: max(len(w) - SPARE_VALUES, 0) + 1]
     w, z = w / size, z[:, used] / sizes[used]
     orders, arma, linear = _search(w, z, season, d + D)
     if arma.size and (u := w - z @ linear).std() > 1e-9:
@@ -94,6 +94,15 @@ def describe(model: Array, season: int) -> str:
         f"{regressors} regressor{'s' * (regressors > 1)}" * bool(regressors),
     ]
     return ", ".join(filter(None, parts))
+
+
+def _distinct(z: Array, sizes: Array) -> list[int]:
+    """The constant, and each regressor that is more than a sum of those before it."""
+    used = [0]
+    for column in np.flatnonzero(z.std(axis=0) > 1e-9 * sizes).tolist():
+        left = z[:, column] - z[:, used] @ np.linalg.lstsq(z[:, used], z[:, column])[0]
+        used += [column] * bool(left.std() > LEAST_OWN * z[:, column].std())
+    return used
 
 
 def _differences(y: Array, x: Array, season: int) -> tuple[int, int]:

@@ -77,3 +77,13 @@ def test_arima_follows_a_regressor_into_the_future():
 def test_a_gap_is_bridged_with_its_season():
     whole = 100 + np.tile(QUARTERS, 3)
     assert bridged(np.where(np.isin(np.arange(12), [4, 5]), np.nan, whole), 4) == pytest.approx(whole)
+
+
+def test_arima_leaves_out_a_regressor_that_is_the_mean_of_two_others():
+    chance = np.random.default_rng(0)
+    high, low = chance.normal((25, 15), 3, (201, 2)).T
+    x = np.column_stack([(high + low) / 2, high, low]).astype(np.float32).astype(float)
+    y = 500 + 10 * high + chance.normal(0, 20, 201)
+    x[-1, 2] += 2  # as when the lowest is missing, and stands at what is usual
+    ahead = arima.project(arima.fit(y[:-1], x[:-1], 1), y[:-1], x, 1).mean
+    assert ahead == pytest.approx(500 + 10 * high[-1], abs=15)
