@@ -82,7 +82,7 @@ def test_a_gap_is_bridged_with_its_season():
 def test_arima_leaves_out_a_regressor_that_is_the_mean_of_two_others():
     chance = np.random.default_rng(0)
     high, low = chance.normal((25, 15), 3, (201, 2)).T
-    x = np.column_stack([(high + low) / 2, high, low]).astype(np.float32).astype(float)
+    x = np.column_stack([((high + low) / 2).round(3), high, low])
     y = 500 + 10 * high + chance.normal(0, 20, 201)
     x[-1, 2] += 2  # as when the lowest is missing, and stands at what is usual
     ahead = arima.project(arima.fit(y[:-1], x[:-1], 1), y[:-1], x, 1).mean
