@@ -1,6 +1,6 @@
 """Accuracy one period ahead on a real data set.
 
-    python -m benchmarks.accuracy default|experts|reconcilers|intraday|time FOLDER...
+    python -m benchmarks.accuracy default|experts|reconcilers|intraday|battle|time FOLDER...
 
 `default` is the combination with and without the weather in advance; `experts` is each expert's own
 forecast; `intraday` is the error by lead from origins at every hour; `time` is a whole backtest's CPU time
@@ -29,6 +29,9 @@ from models.experts import EXPERTS
 from models.reconcile import METHODS
 from streams.site import Site
 from streams.site_file import parse_site_file
+
+HOUR = pd.Timedelta(hours=1)
+BATTLE_WEEKS = ("2022-07-25", "2022-10-31", "2023-01-16", "2023-03-06")
 
 
 def backtest(data: DataSet, **changes: Any) -> pd.DataFrame:
@@ -68,12 +71,25 @@ def reconcilers(data: DataSet) -> None:
 
 
 def intraday(data: DataSet) -> None:
-    both = backtest(
-        data, every="5h", weather_foresight=False
-    )  # five is prime to 24, so every hour gets a turn
-    hours = (both["time"] - both["origin"]) // pd.Timedelta(hours=1) + 1
+    both = backtest(data, every="5h", weather_foresight=False)  # so that every hour gets its turn
+    hours = (both["time"] - both["origin"]) // HOUR + 1
     for lead in (1, 3, 6, 12, 24):
         print(f"Hour {lead}: {summary(data, both[hours == lead])}", flush=True)
+
+
+def battle(data: DataSet) -> None:
+    """The Battle's three indicators, in L/s, with its four weeks' readings withheld."""
+    flows, starts = data.readings(), [data.instant(week) for week in BATTLE_WEEKS]
+    for start in starts:
+        flows.loc[start : start + 167 * HOUR] = float("nan")
+    options = {"origins": starts, "horizon": "7d", "weather_foresight": True}
+    both = data.scored(
+        diurnal.backtest(data.site, flows=flows, weather=data.files["weather"], **options).forecasts
+    )
+    both["error"] = (both["forecast"] - both["actual"]).abs()
+    first_day = both["time"] < both["origin"] + 24 * HOUR
+    day, later = (part.groupby(["origin", "series"])["error"] for part in (both[first_day], both[~first_day]))
+    print(f"PI1 {day.mean().mean():.3f}, PI2 {day.max().mean():.3f}, PI3 {later.mean().mean():.3f}")
 
 
 def cpu_time(*arguments: object) -> float:
@@ -96,7 +112,7 @@ def time(data: DataSet) -> None:
     ratio("CPU time over LightGBM's", ours, theirs, "at most 3")
 
 
-MEASURES = {measure.__name__: measure for measure in (default, experts, reconcilers, intraday, time)}
+MEASURES = {measure.__name__: measure for measure in (default, experts, reconcilers, intraday, battle, time)}
 
 if __name__ == "__main__":
     if len(sys.argv) < 3 or sys.argv[1] not in MEASURES:
