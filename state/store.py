@@ -19,7 +19,7 @@ from redis.asyncio import Redis, RedisCluster
 FORMAT = 1  # of everything stored; docs/operating.md says what a change of it takes
 PARTS = ("fence", "outbox", "records", "views", "alerts")
 ALERT_VIEW = "alert/"  # such views have a hash of their own, which is read far more often
-TIMEOUT = 15.0  # seconds; a large group's daily write takes about one
+TIMEOUT = 15.0  # seconds; the daily write of a group of 10,000 series takes about five
 
 Unreachable = (exceptions.RedisError, exceptions.RedisClusterException, OSError)
 Changes = Mapping[str, bytes | None]

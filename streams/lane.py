@@ -23,6 +23,7 @@ from streams.publisher import Publisher
 log = logging.getLogger(__name__)
 
 RETRY_SECONDS = 1.0
+LARGE_WRITE = 200_000_000  # bytes, or some 3,000 hourly series. Redis serves nobody else while it takes one
 
 
 @dataclass(frozen=True)
@@ -104,11 +105,17 @@ class Lane:
         records = await store.read(self.group, "records", machine.needs(packets))
         with metrics.step.time():
             change = await asyncio.to_thread(machine.step, packets, records)
+        self._warn_if_large(change)
         await store_change(lease, change)
         if change.outbox:
             await self._publish(change.outbox)
             await lease.sent()
         metrics.lag.labels(self.group).set(time.time() - (packets[-1].now or time.time()))
+
+    def _warn_if_large(self, change: Change) -> None:
+        if (size := sum(len(record or b"") for record in change.records.values())) > LARGE_WRITE:
+            advice = "which holds up Redis; spread it with `shards` in the site file"
+            log.warning("Group %s writes %.0f MB at once, %s", self.group, size / 1e6, advice)
 
     async def _take_over(self) -> tuple[Lease, Machine]:
         """Fence off the last owner, and publish whatever it had stored but perhaps not sent."""
