@@ -34,14 +34,18 @@ class Stepper:
         spent = 0.0
         for first in range(self.day, self.day + days, at_once):
             events = [weather(first, at_once), readings(self.series, first, at_once), Tick(0.0)]
-            began = time.process_time()
-            change = self.machine.step([Packet("water-1h", None, events)], self.stored)
-            spent += time.process_time() - began
-            for held, changed in ((self.stored, change.records), (self.views, change.views)):
-                held.update(changed)
-                for name in [name for name, content in changed.items() if content is None]:
-                    del held[name]
+            spent += self.step(events) + self.step([Tick(1.0)])  # the lull brings the lesson and the write
         self.day += days
+        return spent
+
+    def step(self, events):
+        began = time.process_time()
+        change = self.machine.step([Packet("water-1h", None, events)], self.stored)
+        spent = time.process_time() - began
+        for held, changed in ((self.stored, change.records), (self.views, change.views)):
+            held.update(changed)
+            for name in [name for name, content in changed.items() if content is None]:
+                del held[name]
         return spent
 
     def kilobytes(self):
