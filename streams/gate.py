@@ -1,7 +1,7 @@
 """The gate: it reads the public topics, refuses what is unusable, and packs the rest by group.
 
 Every worker has a gate, but only one is open at a time, so that the input has a single order and "nothing
-left to read" has a meaning. One gate outruns dozens of engines.
+left to read" has a meaning. docs/performance.md says how much one gate can read.
 """
 
 from __future__ import annotations
@@ -20,6 +20,7 @@ from aiokafka.errors import IllegalStateError, KafkaError
 from state.store import Unreachable
 from streams.backlog import Backlog, Partition
 from streams.cluster import FETCH_WAIT_MS, GROUP_TIMING, Cluster
+from streams.collector import without_cycle_collection
 from streams.decode import INPUTS, Decoder, Refusal
 from streams.lane import Services
 from streams.machine import Outgoing
@@ -99,15 +100,9 @@ class Gate(ConsumerRebalanceListener):
             await self.consumer.stop()
 
     async def _turn(self) -> None:
-        fetched = await self.consumer.getmany(timeout_ms=POLL_MS)
-        backlog, now = self.backlog, time.time()
-        out: list[Outgoing] = []
-        for where, records in fetched.items():
-            topic = self.topics[where.topic]
-            batch, refusals = self.decoders[topic].decode([record.value for record in records], now)
-            backlog.add(Partition(topic, where.partition), batch, records[-1].offset + 1, now)
-            out += self._rejects(refusals, where, records)
-            self.metrics.rows.labels(topic).inc(len(batch))
+        with without_cycle_collection():
+            out, now = await self._fetch()
+        backlog = self.backlog
         behind = await self._behind()
         if behind is None or backlog is not self.backlog:
             self.metrics.input_lag.set(0)
@@ -121,6 +116,19 @@ class Gate(ConsumerRebalanceListener):
         await self.publisher.send(out)
         if backlog is self.backlog:
             await self._steer(backlog, now)
+
+    async def _fetch(self) -> tuple[list[Outgoing], float]:
+        """Add what has come to the backlog. Returns its rejects, and when it came."""
+        fetched = await self.consumer.getmany(timeout_ms=POLL_MS)
+        now = time.time()
+        rejects: list[Outgoing] = []
+        for where, records in fetched.items():
+            topic = self.topics[where.topic]
+            batch, refusals = self.decoders[topic].decode([record.value for record in records], now)
+            self.backlog.add(Partition(topic, where.partition), batch, records[-1].offset + 1, now)
+            rejects += self._rejects(refusals, where, records)
+            self.metrics.rows.labels(topic).inc(len(batch))
+        return rejects, now
 
     async def _behind(self) -> set[Partition] | None:
         """The partitions with more to read, or None if this gate is not the open one."""

@@ -10,7 +10,7 @@ from models.reconcile import METHODS
 from streams.errors import Unusable, suggestion
 from streams.site import Group, Site
 
-DEFAULT_RECONCILER = "mint"  # the most accurate on both measured grids; see docs/accuracy.md
+DEFAULT_RECONCILER = "mint"  # the best, or level with it, on both measured grids; see docs/accuracy.md
 
 
 def lineup(

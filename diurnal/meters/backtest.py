@@ -17,12 +17,12 @@ from models.meters.bills import Bill
 from state import codec
 from state.meters import Meter, unpacked
 from streams.batch import rows_of
+from streams.collector import without_cycle_collection
 from streams.durations import Duration
 from streams.events import MeterReads, Packet
 from streams.grid import Grid
 from streams.machine import Outgoing
 from streams.messages import Alert, Reject
-from streams.meters.collector import without_cycle_collection
 from streams.meters.letters import Closing, opened
 from streams.meters.messages import MeterForecast, SegmentMove
 from streams.meters.routing import TOWN

@@ -14,11 +14,11 @@ import numpy as np
 
 from models.meters.bills import Bill
 from state.meters import Meter, TooNew, packed, record_name
+from streams.collector import without_cycle_collection
 from streams.events import Action, MeterReads, Packet, Tick
 from streams.grid import offsets
 from streams.machine import Change
 from streams.meters.alerts import meter_of
-from streams.meters.collector import without_cycle_collection
 from streams.meters.letters import Letter, Order, Post, opened
 from streams.meters.messages import reject
 from streams.meters.reads import Reader

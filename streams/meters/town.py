@@ -19,12 +19,12 @@ from models.meters.peers import Peers
 from models.meters.shapes import Shapes
 from models.meters.yazd.forecaster import Yazd
 from state.meters import packed
+from streams.collector import without_cycle_collection
 from streams.durations import Duration
 from streams.events import NO_ISSUE, Packet, Tick, Weather
 from streams.grid import Grid, offsets
 from streams.machine import Change
 from streams.meters.calendar import months_of
-from streams.meters.collector import without_cycle_collection
 from streams.meters.letters import Closing, Item, Letter, Post, Verdict, opened
 from streams.meters.messages import reject
 from streams.meters.records import restored

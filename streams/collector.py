@@ -1,4 +1,4 @@
-"""Holding off Python's cycle collector while many meters are open."""
+"""Holding off Python's cycle collector while many small objects are alive."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def without_cycle_collection() -> Iterator[None]:
-    """Bills form no cycles, and looking for some costs more for each bill the more of them are open."""
+    """Messages and bills form no cycles, and looking for some took a third of a busy worker's time."""
     if not gc.isenabled():
         yield
         return
