@@ -1,6 +1,6 @@
 """Throughput: 1,000 series of one-minute samples, one reading a message, and an output a series each hour.
 
-Each system gets a new broker and the same day of input. Its first two hours start the system up, and are
+Each system gets a new broker and the same three days of input. Two hours before them start it up, and are
 not timed. The clock then runs from the first message of the rest until the last output, or for a minute.
 """
 
@@ -33,13 +33,13 @@ from streams.grid import stamp
 
 SERIES, SAMPLES = 1000, 60
 SITE = 'timezone = "UTC"\n[defaults]\nspacing = "1min"\n'
-WARM_HOURS, HOURS, LONGEST = 2, 24, 60
+WARM_HOURS, HOURS, LONGEST = 2, 72, 60  # several times the million rows that the gate holds of a backfill
 A_BATCH = 10  # minutes of one partition
 
 
 def batches():
     """For each hour, (partition, batch) in time order. Packed beforehand, so that sending costs little."""
-    day = readings(SERIES, live.HISTORY, 2, spacing=60)
+    day = readings(SERIES, live.HISTORY, 4, spacing=60)
     keys = [name.encode() for name in day.names]
     partitions = [(murmur2(key) & 0x7FFFFFFF) % TOPICS["flows"][0] for key in keys]
     hours, values = defaultdict(list), day.value.reshape(-1, SERIES)
