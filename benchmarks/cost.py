@@ -42,10 +42,7 @@ class Stepper:
         began = time.process_time()
         change = self.machine.step([Packet("water-1h", None, events)], self.stored)
         spent = time.process_time() - began
-        for held, changed in ((self.stored, change.records), (self.views, change.views)):
-            held.update(changed)
-            for name in [name for name, content in changed.items() if content is None]:
-                del held[name]
+        change.apply_to(self.stored, self.views)
         return spent
 
     def kilobytes(self):

@@ -23,6 +23,15 @@ class Change:
     views: dict[str, bytes | None] = field(default_factory=dict)  # for the console; never read back
     outbox: list[Outgoing] = field(default_factory=list)
 
+    def apply_to(self, records: dict[str, bytes], views: dict[str, bytes]) -> None:
+        """Store it in dictionaries, where there is no Redis."""
+        for table, changed in ((records, self.records), (views, self.views)):
+            for name, value in changed.items():
+                if value is None:
+                    table.pop(name, None)
+                else:
+                    table[name] = value
+
 
 class Machine(Protocol):
     """It does no I/O: it names the records it needs, is handed them, and returns what changed."""

@@ -32,12 +32,7 @@ class Exchange:
         names = machine.needs(packets)
         wanted = stored if names is None else {name: stored[name] for name in names if name in stored}
         change = machine.step(packets, wanted)
-        for table, changed in ((stored, change.records), (self.views[group], change.views)):
-            for name, value in changed.items():
-                if value is None:
-                    table.pop(name, None)
-                else:
-                    table[name] = value
+        change.apply_to(stored, self.views[group])
         return change.outbox
 
     def send(self, group: str, events: list[Event], now: float | None = None) -> Iterator[Outgoing]:
