@@ -33,25 +33,25 @@ from streams.grid import stamp
 
 SERIES, SAMPLES = 1000, 60
 SITE = 'timezone = "UTC"\n[defaults]\nspacing = "1min"\n'
-WARM_HOURS, HOURS, LONGEST = 2, 72, 60  # several times the million rows that the gate holds of a backfill
+WARM_HOURS, HOURS, LONGEST = 2, 72, 60  # so that every system is timed for half a minute or more
 A_BATCH = 10  # minutes of one partition
 
 
 def batches():
     """For each hour, (partition, batch) in time order. Packed beforehand, so that sending costs little."""
-    day = readings(SERIES, live.HISTORY, 4, spacing=60)
-    keys = [name.encode() for name in day.names]
+    flows = readings(SERIES, live.HISTORY, 4, spacing=60)
+    keys = [name.encode() for name in flows.names]
     partitions = [(murmur2(key) & 0x7FFFFFFF) % TOPICS["flows"][0] for key in keys]
-    hours, values = defaultdict(list), day.value.reshape(-1, SERIES)
+    hours, values = defaultdict(list), flows.value.reshape(-1, SERIES)
     for first in range(0, (WARM_HOURS + HOURS) * SAMPLES, A_BATCH):
         packed = {
             partition: BatchBuilder(LARGEST_PACKET, 0, is_transactional=False)
             for partition in set(partitions)
         }
         for minute in range(first, first + A_BATCH):
-            moment = stamp(int(day.time[minute * SERIES]), UTC)
+            moment = stamp(int(flows.time[minute * SERIES]), UTC)
             for name, key, partition, value in zip(
-                day.names, keys, partitions, values[minute].tolist(), strict=True
+                flows.names, keys, partitions, values[minute].tolist(), strict=True
             ):
                 message = msgspec.json.encode({"series": name, "time": moment, "value": value})
                 packed[partition].append(key=key, value=message, timestamp=None)
