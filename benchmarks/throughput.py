@@ -33,7 +33,7 @@ from streams.grid import stamp
 
 SERIES, SAMPLES = 1000, 60
 SITE = 'timezone = "UTC"\n[defaults]\nspacing = "1min"\n'
-WARM_HOURS, HOURS, LONGEST = 2, 72, 60  # so that every system is timed for half a minute or more
+WARM_HOURS, HOURS, LONGEST = 2, 72, 60  # so that every system is timed for about half a minute or more
 A_BATCH = 10  # minutes of one partition
 
 
